@@ -1,0 +1,104 @@
+//! What can go wrong on a bus, sorted by what the caller does next.
+
+use std::{fmt, time::Duration};
+
+use crate::{
+    clock,
+    rtu::{Address, ExceptionCode, Place, exception, frame::Hex},
+    value::Quality,
+};
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    /// No device can be reached; try again when the port is back.
+    #[error(transparent)]
+    Port(#[from] PortError),
+    /// This device said nothing; others may still answer.
+    #[error("{0}")]
+    Timeout(Silent),
+    /// Something came back that cannot be trusted.
+    #[error(
+        "corrupt reply from address {address}: {}; check the baud rate, parity, wiring and termination, \
+         and that no two devices share the address",
+        Hex(&heard[..heard.len().min(64)])
+    )]
+    Corrupt { address: Address, heard: Vec<u8> },
+    /// The device answered, and refused.
+    #[error("address {address} answered exception {}: {}", u8::from(*code), exception::meaning(*code))]
+    Exception { address: Address, code: ExceptionCode },
+    #[error("address 0 is a broadcast, which no device answers; read from one device with -a 1 to 255")]
+    BroadcastRead,
+}
+
+impl Error {
+    /// The quality of the readings that the failure cost.
+    pub fn quality(&self) -> Quality {
+        match self {
+            Self::Port(_) | Self::BroadcastRead => Quality::Offline,
+            Self::Timeout(_) => Quality::Timeout,
+            Self::Corrupt { .. } => Quality::Corrupt,
+            Self::Exception { code, .. } => Quality::Exception(*code),
+        }
+    }
+
+    /// Whether the device said nothing at all, to us or to its gateway.
+    pub fn is_silence(&self) -> bool {
+        match self {
+            Self::Timeout(_) => true,
+            Self::Exception { code, .. } => exception::is_from_gateway(*code),
+            _ => false,
+        }
+    }
+
+    /// Whether it is unknown if the device carried out the request.
+    pub fn is_unanswered(&self) -> bool {
+        self.is_silence() || matches!(self, Self::Corrupt { .. })
+    }
+}
+
+/// A request that nobody answered.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Silent {
+    pub place: Place,
+    pub timeout: Duration,
+    pub networked: bool,
+    pub echoed: bool,
+}
+
+impl fmt::Display for Silent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let timeout = clock::show(self.timeout);
+        let echo = if self.echoed { ", only the adapter's echo" } else { "" };
+        if self.networked {
+            let address = self.place.address;
+            write!(f, "no reply from address {address} within {timeout}{echo}; ")?;
+            write!(f, "check the converter's mode and serial settings, or try rtuctl scan")
+        } else {
+            write!(f, "no reply from {} within {timeout}{echo}; ", self.place)?;
+            write!(f, "check power and wiring, or try rtuctl scan --bauds all")
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum PortError {
+    #[error("port {0} is not there; plug the adapter in, and list the ports with rtuctl ports")]
+    Missing(String),
+    #[error(
+        "no permission to open port {0}; join the group that owns it, usually with \
+         `sudo usermod -aG dialout $USER`, and log in again"
+    )]
+    Forbidden(String),
+    #[error("port {port} is busy: another program has held it for {}; close that program, or raise --wait", clock::show(*waited))]
+    Busy { port: String, waited: Duration },
+    #[error("{port} cannot be used as a serial port ({cause}); list the ports with rtuctl ports")]
+    Unusable { port: String, cause: String },
+    #[error(
+        "port {0} has no kernel RS-485 mode; leave out --rs485, since USB adapters switch direction by themselves"
+    )]
+    NoRs485(String),
+    #[error("cannot connect to {endpoint} ({cause}); check the host, the port number and the network")]
+    Unreachable { endpoint: String, cause: String },
+    #[error("lost {port} ({cause}); check the adapter and its cable")]
+    Lost { port: String, cause: String },
+}

@@ -1,0 +1,213 @@
+//! The master's side of one line: requests, retries and statistics over a serial or network link.
+//!
+//! A bus blocks the thread that owns it. The silence between frames is 1.75 ms at its shortest, which
+//! needs the kernel's fine timers; an async runtime's would waste half as much again on every frame.
+
+mod error;
+mod overdue;
+mod rtu_link;
+pub mod serial;
+mod socket;
+mod tally;
+mod tcp_link;
+#[cfg(test)]
+mod tests;
+mod wire;
+
+use std::time::{Duration, Instant};
+
+pub use error::{Error, PortError, Silent};
+pub use rtu_link::RtuLink;
+pub use socket::{Endpoint, Socket};
+pub use tally::Tally;
+pub use tcp_link::TcpLink;
+pub use wire::{Unfinished, Wire};
+
+use crate::{
+    clock::Clock,
+    rtu::{Address, Place, Request, Span, exception, pdu, shape},
+};
+
+/// The `tracing` target of frame traces.
+pub const TRACE: &str = "wire";
+
+/// How long a device that says it is busy is left alone.
+const BUSY_PAUSE: Duration = Duration::from_millis(200);
+const FIRST_REOPEN: Duration = Duration::from_millis(100);
+const LAST_REOPEN: Duration = Duration::from_secs(3);
+
+/// A device as the bus sees it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Target {
+    pub place: Place,
+    /// The wait for a reply to begin.
+    pub timeout: Duration,
+    pub retries: u8,
+    /// The silence owed after its reply, before a request to any device.
+    pub guard: Duration,
+}
+
+impl Target {
+    pub const TIMEOUT: Duration = Duration::from_secs(1);
+    pub const RETRIES: u8 = 2;
+
+    pub fn at(self, place: Place) -> Self {
+        Self { place, ..self }
+    }
+
+    pub fn with_address(self, address: Address) -> Self {
+        self.at(Place { address, ..self.place })
+    }
+
+    /// For a request that must not be sent twice.
+    pub fn once(self) -> Self {
+        Self { retries: 0, ..self }
+    }
+}
+
+/// A checked reply, which may be an exception.
+#[derive(Debug)]
+pub struct Answer {
+    pub pdu: Vec<u8>,
+    /// From sending the request to the reply's last byte.
+    pub took: Duration,
+}
+
+/// One way of carrying PDUs. It opens its port when it needs it.
+pub trait Link: Send {
+    fn open(&mut self, target: &Target) -> Result<(), PortError>;
+
+    /// Sends `request` once and waits for its reply. A `repeat` is the request that has just failed.
+    fn attempt(&mut self, target: &Target, request: &[u8], repeat: bool) -> Result<Answer, Error>;
+
+    fn broadcast(&mut self, target: &Target, request: &[u8]) -> Result<(), Error>;
+
+    /// Lets go of the port if that is worth doing before `next`, or at once if there is no next request.
+    fn rest(&mut self, next: Option<Instant>);
+
+    /// Whether the line's settings are out of our hands, behind a converter.
+    fn is_networked(&self) -> bool;
+
+    /// The link, if it carries RTU frames whose every byte can be heard.
+    fn rtu(&mut self) -> Option<&mut RtuLink>;
+}
+
+pub struct Bus {
+    link: Box<dyn Link>,
+    clock: Clock,
+    tally: Tally,
+    outage: Option<Outage>,
+}
+
+/// A port that would not open, and is not tried again before `until`.
+struct Outage {
+    error: PortError,
+    pause: Duration,
+    until: Instant,
+}
+
+impl Bus {
+    pub fn new(link: impl Link + 'static, clock: Clock) -> Self {
+        Self { link: Box::new(link), clock, tally: Tally::default(), outage: None }
+    }
+
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    pub fn is_networked(&self) -> bool {
+        self.link.is_networked()
+    }
+
+    pub fn rtu(&mut self) -> Option<&mut RtuLink> {
+        self.link.rtu()
+    }
+
+    /// What has happened since the last call.
+    pub fn take_tally(&mut self) -> Tally {
+        std::mem::take(&mut self.tally)
+    }
+
+    /// Says that nothing will be sent before `next`, so that other processes can have the port.
+    pub fn rest(&mut self, next: Instant) {
+        self.link.rest(Some(next));
+    }
+
+    /// Opens the port if it is closed. After a failure, further tries are spaced out.
+    pub fn open(&mut self, target: &Target) -> Result<(), PortError> {
+        if let Some(outage) = self.outage.as_ref().filter(|outage| self.clock.now() < outage.until) {
+            return Err(outage.error.clone());
+        }
+        let opened = self.link.open(target);
+        let pause = self.outage.take().map_or(FIRST_REOPEN, |outage| (outage.pause * 2).min(LAST_REOPEN));
+        self.outage =
+            opened.clone().err().map(|error| Outage { error, pause, until: self.clock.now() + pause });
+        opened
+    }
+
+    /// Sends any PDU, with retries, and returns the PDU of its normal reply. A broadcast has none.
+    pub fn transact(&mut self, target: &Target, request: &[u8]) -> Result<Vec<u8>, Error> {
+        if target.place.address.is_broadcast() {
+            if shape::only_reads(request) {
+                return Err(Error::BroadcastRead);
+            }
+            self.open(target)?;
+            self.tally.requests += 1;
+            return self.link.broadcast(target, request).map(|()| Vec::new());
+        }
+        let mut garbled = None;
+        let mut attempts = 0;
+        loop {
+            self.open(target)?;
+            let outcome = self.attempt(target, request, attempts > 0);
+            attempts += 1;
+            match outcome {
+                Ok(reply) => return Ok(reply),
+                // Garbled bytes say more about the line than a silence after them.
+                Err(error @ Error::Timeout(_)) if attempts > target.retries => {
+                    return Err(garbled.unwrap_or(error));
+                }
+                Err(error) if attempts > target.retries => return Err(error),
+                Err(Error::Exception { code, .. }) if exception::is_busy(code) => {
+                    self.clock.sleep(BUSY_PAUSE)
+                }
+                Err(error @ (Error::Exception { .. } | Error::BroadcastRead)) => return Err(error),
+                Err(error @ Error::Corrupt { .. }) => garbled = Some(error),
+                Err(Error::Timeout(_) | Error::Port(_)) => {}
+            }
+        }
+    }
+
+    fn attempt(&mut self, target: &Target, request: &[u8], repeat: bool) -> Result<Vec<u8>, Error> {
+        self.tally.requests += 1;
+        self.tally.retries += u64::from(repeat);
+        let outcome = self.link.attempt(target, request, repeat).and_then(|answer| {
+            self.tally.reply_took(answer.took);
+            match exception::code_in(&answer.pdu) {
+                Some(code) => Err(Error::Exception { address: target.place.address, code }),
+                None => Ok(answer.pdu),
+            }
+        });
+        if let Err(error) = &outcome {
+            tracing::debug!("{error}");
+            self.tally.count(error);
+        }
+        outcome
+    }
+
+    /// The cells of `span`, a bit being 0 or 1.
+    pub fn read(&mut self, target: &Target, span: Span) -> Result<Vec<u16>, Error> {
+        Ok(pdu::cells_in(&self.transact(target, &pdu::encode(&span.read_request()))?, span))
+    }
+
+    pub fn write(&mut self, target: &Target, request: &Request<'_>) -> Result<(), Error> {
+        self.transact(target, &pdu::encode(request)).map(drop)
+    }
+}
+
+/// The port is given up only after the silence owed and any late reply, which the next process cannot know of.
+impl Drop for Bus {
+    fn drop(&mut self) {
+        self.link.rest(None);
+    }
+}

@@ -1,0 +1,174 @@
+//! A serial port on Linux: fine timers, a queue of processes, and settings put back on closing.
+//!
+//! Processes queue through two record locks on the device itself, which need no shared folder and vanish
+//! with a killed holder. The holder also takes `flock`, which other serial tools respect. `TIOCEXCL` is not
+//! used: it would keep the next process from opening the device to join the queue.
+
+use std::{
+    fs::{File, OpenOptions},
+    io::{self, Read, Write},
+    os::{
+        fd::{AsFd, AsRawFd, BorrowedFd},
+        unix::fs::OpenOptionsExt,
+    },
+    time::{Duration, Instant},
+};
+
+use nix::{
+    errno::Errno,
+    fcntl::{FcntlArg, fcntl},
+    libc,
+    poll::{PollFd, PollFlags, ppoll},
+};
+use tokio_serial::SerialPort;
+
+use super::{Options, Patience, ioctl, note::Note};
+use crate::{
+    bus::{PortError, Unfinished, wire},
+    rtu::Line,
+};
+
+/// The byte that the process using the port locks, and the one that the next in line locks.
+const OWNER: libc::off_t = 0;
+const NEXT: libc::off_t = 1;
+
+pub struct Port {
+    /// Dropped in this order, so that the queue moves on last.
+    note: Option<Note>,
+    settings: Box<dyn SerialPort>,
+    device: File,
+    found: ioctl::Settings,
+}
+
+fn record(byte: libc::off_t, kind: libc::c_int) -> libc::flock {
+    // SAFETY: `flock` is plain integers, whose number differs between architectures.
+    let zeroed: libc::flock = unsafe { std::mem::zeroed() };
+    libc::flock { l_type: kind as libc::c_short, l_start: byte, l_len: 1, ..zeroed }
+}
+
+/// `None` while another process holds the byte. A system without these locks falls back on `flock` alone.
+fn try_lock(device: &File, byte: libc::off_t) -> Option<()> {
+    let locked = fcntl(device, FcntlArg::F_OFD_SETLK(&record(byte, libc::F_WRLCK)));
+    (!matches!(locked, Err(Errno::EAGAIN | Errno::EACCES))).then_some(())
+}
+
+fn open_device(options: &Options) -> Result<Option<File>, PortError> {
+    let flags = libc::O_NOCTTY | libc::O_NONBLOCK;
+    match OpenOptions::new().read(true).write(true).custom_flags(flags).open(&options.path) {
+        Ok(device) => Ok(Some(device)),
+        Err(error) => match error.raw_os_error() {
+            Some(libc::EBUSY) => Ok(None),
+            Some(libc::EACCES | libc::EPERM) => Err(PortError::Forbidden(options.path.clone())),
+            Some(libc::ENOENT | libc::ENXIO | libc::ENODEV) => Err(PortError::Missing(options.path.clone())),
+            _ => Err(options.unusable(error)),
+        },
+    }
+}
+
+/// Sets the line up and takes `flock`; `None` while another program has that.
+fn claim(options: &Options, line: Line, device: &File) -> Result<Option<Box<dyn SerialPort>>, PortError> {
+    if device.try_lock().is_err_and(|error| matches!(error, std::fs::TryLockError::WouldBlock)) {
+        return Ok(None);
+    }
+    device.unlock().map_err(|error| options.unusable(error))?;
+    let port =
+        options.builder(line).exclusive(false).open_native().map_err(|error| options.unusable(error))?;
+    // SAFETY: `port` owns the descriptor and outlives the borrow.
+    let same = unsafe { BorrowedFd::borrow_raw(port.as_raw_fd()) }.try_clone_to_owned();
+    let exclusive = File::from(same.map_err(|error| options.unusable(error))?).try_lock();
+    Ok(exclusive.is_ok().then(|| Box::new(port) as Box<dyn SerialPort>))
+}
+
+impl Port {
+    pub(super) fn open(
+        options: &Options,
+        line: Line,
+        patience: &Patience<'_>,
+    ) -> Result<(Self, Option<Unfinished>), PortError> {
+        let device = patience.until(|| open_device(options))?;
+        ioctl::Settings::of(&device).map_err(|_| options.unusable("it is not a terminal device"))?;
+        patience.until(|| Ok(try_lock(&device, NEXT)))?;
+        patience.until(|| Ok(try_lock(&device, OWNER)))?;
+        let (found, settings) = patience.until(|| {
+            let found = ioctl::Settings::of(&device).map_err(|error| options.unusable(error))?;
+            Ok(claim(options, line, &device)?.map(|settings| (found, settings)))
+        })?;
+        fcntl(&device, FcntlArg::F_OFD_SETLK(&record(NEXT, libc::F_UNLCK))).ok();
+
+        let (note, unfinished) = Note::open(&device).unzip();
+        let port = Self { note, settings, device, found };
+        if options.rs485 {
+            ioctl::enable_rs485(&port.device).map_err(|_| PortError::NoRs485(options.path.clone()))?;
+        }
+        if let Err(error) = ioctl::enable_low_latency(&port.device) {
+            tracing::debug!("{} has no low-latency mode: {error}", options.path);
+        }
+        // By default the kernel may wake this thread 50 µs late, which is 1 % of an exchange at 115200 baud.
+        nix::sys::prctl::set_timerslack(1).ok();
+        Ok((port, unfinished.flatten()))
+    }
+
+    pub fn settings(&mut self) -> &mut dyn SerialPort {
+        self.settings.as_mut()
+    }
+
+    /// Whether the device became ready for `event` before `deadline`.
+    fn ready(&self, event: PollFlags, deadline: Instant) -> io::Result<bool> {
+        loop {
+            let wait = deadline.saturating_duration_since(Instant::now());
+            match ppoll(&mut [PollFd::new(self.device.as_fd(), event)], Some(wait.into()), None) {
+                Err(Errno::EINTR) => {}
+                polled => return Ok(polled? > 0),
+            }
+        }
+    }
+
+    pub fn send(&mut self, mut frame: &[u8]) -> io::Result<()> {
+        while !frame.is_empty() {
+            match self.device.write(frame) {
+                Ok(count) => frame = &frame[count..],
+                Err(error) if error.kind() != io::ErrorKind::WouldBlock => return Err(error),
+                Err(_) if self.ready(PollFlags::POLLOUT, Instant::now() + Duration::from_secs(1))? => {}
+                Err(_) => return Err(io::Error::new(io::ErrorKind::TimedOut, "it takes no more bytes")),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn receive(&mut self, into: &mut Vec<u8>, deadline: Instant) -> io::Result<usize> {
+        let mut buffer = [0; 512];
+        while self.ready(PollFlags::POLLIN, deadline)? {
+            match self.device.read(&mut buffer) {
+                Ok(0) => return Err(wire::closed()),
+                Ok(count) => {
+                    into.extend(&buffer[..count]);
+                    return Ok(count);
+                }
+                Err(error) if error.kind() != io::ErrorKind::WouldBlock => return Err(error),
+                // Another program that has the port open took the bytes.
+                Err(_) if Instant::now() >= deadline => break,
+                Err(_) => {}
+            }
+        }
+        Ok(0)
+    }
+
+    pub fn is_wanted(&self) -> bool {
+        let mut lock = record(NEXT, libc::F_WRLCK);
+        fcntl(&self.device, FcntlArg::F_OFD_GETLK(&mut lock)).is_ok()
+            && lock.l_type != libc::F_UNLCK as libc::c_short
+    }
+
+    pub fn note(&mut self, unfinished: Unfinished) {
+        if let Some(note) = &self.note {
+            note.write(unfinished);
+        }
+    }
+}
+
+impl Drop for Port {
+    fn drop(&mut self) {
+        // This fails only if the adapter has gone.
+        self.found.without_echo().apply(&self.device).ok();
+    }
+}

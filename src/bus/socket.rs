@@ -1,0 +1,172 @@
+//! A serial server that passes RTU frames through a TCP connection unchanged.
+
+use std::{
+    fmt,
+    io::{self, Read, Write},
+    net::{TcpStream, ToSocketAddrs},
+    time::{Duration, Instant},
+};
+
+use super::{PortError, Unfinished, Wire, wire};
+use crate::{
+    input::{Invalid, invalid, parse, text::excerpt},
+    rtu::Line,
+};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+
+/// Many converters take one client only, so a connection is not held through an idle time this long.
+pub(super) const LONG_IDLE: Duration = Duration::from_secs(2);
+
+/// A host and a TCP port.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Endpoint {
+    pub host: String,
+    pub port: u16,
+}
+
+impl Endpoint {
+    /// Parses `host[:port]`, with an IPv6 address in brackets.
+    pub fn parse(text: &str, default_port: Option<u16>) -> Result<Self, Invalid> {
+        let text = text.trim().trim_end_matches('/');
+        let (host, port) = match text.rsplit_once(':').filter(|_| !text.ends_with(']')) {
+            Some((host, port)) => {
+                (host, Some(parse::within(1..=u16::MAX)(port).map_err(|error| error.of("TCP port"))?))
+            }
+            None => (text, default_port),
+        };
+        let bracketed = host.strip_prefix('[').and_then(|host| host.strip_suffix(']'));
+        let plain = !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || ".-_".contains(c));
+        if !plain && bracketed.is_none_or(|host| host.parse::<std::net::Ipv6Addr>().is_err()) {
+            return Err(invalid!(
+                "`{}` is not a host; write a name, an IPv4 address, or an IPv6 address in brackets",
+                excerpt(host)
+            ));
+        }
+        let port = port.ok_or_else(|| invalid!("`{text}` lacks its TCP port; write it like {text}:4001"))?;
+        Ok(Self { host: bracketed.unwrap_or(host).to_owned(), port })
+    }
+
+    pub(super) fn connect(&self) -> Result<TcpStream, PortError> {
+        let connect = || {
+            let mut failure = io::Error::other("the name has no address");
+            for address in (self.host.as_str(), self.port).to_socket_addrs()? {
+                match TcpStream::connect_timeout(&address, CONNECT_TIMEOUT) {
+                    Ok(stream) => return stream.set_nodelay(true).map(|()| stream),
+                    Err(error) => failure = error,
+                }
+            }
+            Err(failure)
+        };
+        connect()
+            .map_err(|cause| PortError::Unreachable { endpoint: self.to_string(), cause: cause.to_string() })
+    }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.host.contains(':') {
+            true => write!(f, "[{}]:{}", self.host, self.port),
+            false => write!(f, "{}:{}", self.host, self.port),
+        }
+    }
+}
+
+pub struct Socket {
+    endpoint: Endpoint,
+    name: String,
+    stream: Option<TcpStream>,
+    /// Requests sent since anything was heard.
+    unanswered: u32,
+}
+
+impl Socket {
+    /// A converter that was restarted leaves the old connection silent rather than closed.
+    const RECONNECT_AFTER: u32 = 6;
+
+    pub fn new(endpoint: Endpoint) -> Self {
+        Self { name: format!("rtu+tcp://{endpoint}"), endpoint, stream: None, unanswered: 0 }
+    }
+
+    fn stream(&mut self) -> io::Result<&mut TcpStream> {
+        self.stream.as_mut().ok_or_else(wire::closed)
+    }
+}
+
+impl Wire for Socket {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn open(&mut self, _: Line) -> Result<Option<Unfinished>, PortError> {
+        (self.stream, self.unanswered) = (Some(self.endpoint.connect()?), 0);
+        Ok(None)
+    }
+
+    fn close(&mut self) {
+        self.stream = None;
+    }
+
+    fn set_line(&mut self, _: Line) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn send(&mut self, frame: &[u8]) -> io::Result<()> {
+        self.unanswered += 1;
+        let stream = self.stream()?;
+        stream.set_nonblocking(false)?;
+        stream.set_write_timeout(Some(CONNECT_TIMEOUT))?;
+        stream.write_all(frame)
+    }
+
+    fn receive(&mut self, into: &mut Vec<u8>, deadline: Instant) -> io::Result<usize> {
+        let mut buffer = [0; 512];
+        loop {
+            let wait = deadline.saturating_duration_since(Instant::now());
+            let stream = self.stream()?;
+            stream.set_nonblocking(wait.is_zero())?;
+            stream.set_read_timeout(Some(wait.max(Duration::from_micros(1))))?;
+            match stream.read(&mut buffer) {
+                Ok(0) => return Err(wire::closed()),
+                Ok(count) => {
+                    self.unanswered = 0;
+                    into.extend(&buffer[..count]);
+                    return Ok(count);
+                }
+                Err(error)
+                    if !matches!(
+                        error.kind(),
+                        io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut | io::ErrorKind::Interrupted
+                    ) =>
+                {
+                    return Err(error);
+                }
+                Err(_) if Instant::now() >= deadline => return Ok(0),
+                Err(_) => {}
+            }
+        }
+    }
+
+    fn worth_closing(&self, idle: Duration) -> bool {
+        idle >= LONG_IDLE || self.unanswered >= Self::RECONNECT_AFTER
+    }
+
+    fn is_networked(&self) -> bool {
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn endpoints_parse_with_and_without_a_port() {
+        let shown = |text| Endpoint::parse(text, Some(502)).map(|endpoint| endpoint.to_string());
+        assert_eq!(shown("gw-1.local").unwrap(), "gw-1.local:502");
+        assert_eq!(shown("[::1]").unwrap(), "[::1]:502");
+        assert_eq!(shown("[::1]:1502/").unwrap(), "[::1]:1502");
+        assert!(["", "::1", "host:0", "host:x", "a b"].iter().all(|text| shown(text).is_err()));
+        assert!(Endpoint::parse("host", None).unwrap_err().0.contains("host:4001"));
+    }
+}

@@ -1,0 +1,55 @@
+//! What an RTU link needs of a serial port, a socket or the simulator.
+
+use std::{
+    io,
+    time::{Duration, Instant},
+};
+
+use super::PortError;
+use crate::rtu::{Address, Line};
+
+/// An exchange that is still going on. The next process must wait it out if this one is killed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Unfinished {
+    pub address: Address,
+    /// How many replies have not begun yet.
+    pub replies: u8,
+    /// How long until the line is surely free.
+    pub remaining: Duration,
+}
+
+/// Bytes in and out. Only `name` and `open` are called on a closed wire.
+pub trait Wire: Send {
+    fn name(&self) -> &str;
+
+    /// Opens the wire, and returns what a killed process left unfinished on it.
+    fn open(&mut self, line: Line) -> Result<Option<Unfinished>, PortError>;
+
+    fn close(&mut self);
+
+    fn set_line(&mut self, line: Line) -> io::Result<()>;
+
+    /// Hands `frame` over without waiting for it to leave.
+    fn send(&mut self, frame: &[u8]) -> io::Result<()>;
+
+    /// Appends the bytes that have arrived, waiting for some until `deadline`. Returns how many.
+    fn receive(&mut self, into: &mut Vec<u8>, deadline: Instant) -> io::Result<usize>;
+
+    /// Whether to close the wire before being idle for so long.
+    fn worth_closing(&self, idle: Duration) -> bool;
+
+    /// Whether another process is waiting for the wire.
+    fn is_wanted(&self) -> bool {
+        false
+    }
+
+    fn note(&mut self, _unfinished: Unfinished) {}
+
+    fn is_networked(&self) -> bool {
+        false
+    }
+}
+
+pub(super) fn closed() -> io::Error {
+    io::Error::new(io::ErrorKind::NotConnected, "the other end has gone")
+}

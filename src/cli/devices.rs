@@ -1,0 +1,210 @@
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+use super::{Context, Exit, console, global::keyword, listing};
+use crate::{
+    import::{self, Numbering},
+    input::{invalid, parse, text},
+    output::Format,
+    profile::{Point, Profile, Registry},
+    rtu::Table,
+    sim,
+    value::{Labels, Order},
+};
+
+/// List, show, check and import device profiles
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  rtuctl devices list
+  rtuctl devices show wrx900
+  rtuctl devices import registers.csv > my-meter.toml
+  rtuctl devices check my-meter.toml")]
+pub struct Args {
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// List the built-in profiles and your own
+    #[command(
+        after_help = "Examples:\n  rtuctl devices list\n\nYour own are the .toml files in ~/.config/rtuctl/devices."
+    )]
+    List,
+    /// Show a profile's points and actions
+    #[command(
+        after_help = "Examples:\n  rtuctl devices show evowl-rx\n  rtuctl devices show ww-30pt --source > mine.toml"
+    )]
+    Show {
+        /// A profile's name or path
+        name: String,
+        /// Print its TOML file, to start your own from
+        #[arg(long)]
+        source: bool,
+    },
+    /// Check profile files
+    #[command(after_help = "Examples:\n  rtuctl devices check my-meter.toml")]
+    Check {
+        #[arg(value_name = "FILE", required = true)]
+        files: Vec<PathBuf>,
+    },
+    /// Print a profile made from a spreadsheet's CSV register list or a modpoll file
+    #[command(after_help = "Examples:
+  rtuctl devices import registers.csv > my-meter.toml
+  rtuctl devices import registers.csv --numbering modicon --order cdab
+  rtuctl devices import modpoll.csv -d boiler            one device of several
+
+What cannot be carried over is reported by row, on standard error and in the profile's comments.")]
+    Import {
+        file: PathBuf,
+        /// The profile's name [default: the file's]
+        #[arg(long, value_parser = parse::name)]
+        name: Option<String>,
+        /// How the list numbers registers; needed if it has numbers such as 40001
+        #[arg(long, value_parser = keyword::<Numbering>(Numbering::WORDS))]
+        numbering: Option<Numbering>,
+        /// The table of rows that name none [default: holding]
+        #[arg(long, value_parser = keyword::<Table>(Table::WORDS))]
+        table: Option<Table>,
+        /// The order of 32- and 64-bit values in rows that name none [default: abcd]
+        #[arg(long, value_parser = keyword::<Order>(Order::WORDS))]
+        order: Option<Order>,
+    },
+}
+
+pub fn run(context: &mut Context, args: &Args) -> anyhow::Result<Exit> {
+    match args.command.as_ref().unwrap_or(&Command::List) {
+        Command::List => list(context)?,
+        Command::Show { name, source: false } => show(context, name)?,
+        Command::Show { name, source: true } => {
+            context.registry.load(name, Path::new(""))?;
+            let path =
+                if Registry::is_path(name) { Some(name.into()) } else { context.registry.user_file(name) };
+            console::print(&path.map_or_else(
+                || Ok(Registry::built_in(name).unwrap_or_default().to_owned()),
+                |path| text::read(&path),
+            )?)?;
+        }
+        Command::Check { files } => files.iter().try_for_each(|file| check(context, file))?,
+        Command::Import { file, name, numbering, table, order } => {
+            let stem = file.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+            let options = import::Options {
+                name: name.clone(),
+                fallback_name: stem,
+                numbering: *numbering,
+                table: *table,
+                order: *order,
+                device: context.global.device.clone(),
+            };
+            let imported =
+                import::import(&text::read(file)?, &options).map_err(|error| error.of(file.display()))?;
+            imported.notes.iter().for_each(|note| tracing::warn!("{note}"));
+            console::print(&imported.profile)?;
+            tracing::info!("imported {} point(s)", imported.points);
+        }
+    }
+    Ok(Exit::Done)
+}
+
+fn list(context: &mut Context) -> anyhow::Result<()> {
+    let profiles = context.registry.all();
+    let row = |(name, profile): &(String, std::sync::Arc<Profile>)| {
+        let source =
+            context.registry.user_file(name).map_or("built-in".into(), |path| path.display().to_string());
+        vec![
+            json!(name),
+            json!(profile.place.address.0),
+            json!(profile.place.line.to_string()),
+            json!(source),
+            json!(profile.description),
+        ]
+    };
+    listing::print(
+        context.format(),
+        &["name", "address", "line", "source", "description"],
+        &profiles.iter().map(row).collect::<Vec<_>>(),
+    )?;
+    context
+        .registry
+        .folder()
+        .inspect(|folder| tracing::debug!("your own profiles go in {}", folder.display()));
+    Ok(())
+}
+
+fn point_row(point: &Point) -> Vec<Value> {
+    let codec = &point.codec;
+    let order = if codec.order == Order::Abcd { String::new() } else { format!(":{}", codec.order) };
+    let bit = codec.bit.map(|bit| format!(" bit {bit}")).unwrap_or_default();
+    let values = match &codec.labels {
+        Labels::Enum(labels) => {
+            labels.iter().map(|(_, label)| label.to_string()).collect::<Vec<_>>().join(", ")
+        }
+        _ => codec.choices(),
+    };
+    let scale = codec.scale.and_then(|scale| serde_json::from_str::<Value>(&scale.to_string()).ok());
+    let (register, kind) = (format!("{}{bit}", point.span), format!("{}{order}", codec.kind));
+    vec![
+        json!(point.name),
+        json!(register),
+        json!(kind),
+        json!(scale),
+        json!(&*point.unit),
+        json!(point.access.to_string()),
+        json!(&*point.description),
+        json!(values),
+    ]
+}
+
+fn show(context: &mut Context, name: &str) -> anyhow::Result<()> {
+    let profile = context.registry.load(name, Path::new(""))?;
+    let for_people = context.format() == Format::Table;
+    let mut rows: Vec<Vec<Value>> = profile.points.iter().map(|point| point_row(point)).collect();
+    if for_people {
+        let about =
+            if profile.description.is_empty() { String::new() } else { format!(": {}", profile.description) };
+        let (place, limit) = (profile.place, profile.limits.registers);
+        console::print(&format!(
+            "{}{about}\nA new unit answers at {place}, to at most {limit} registers a request.\n\n",
+            profile.name
+        ))?;
+        rows.iter_mut().for_each(|row| row[7] = json!(text::excerpt(row[7].as_str().unwrap_or_default())));
+    }
+    listing::print(
+        context.format(),
+        &["name", "register", "type", "scale", "unit", "access", "description", "values"],
+        &rows,
+    )?;
+    if for_people && !profile.actions.is_empty() {
+        console::print("\n")?;
+        super::act::list(Format::Table, &profile)?;
+    }
+    Ok(())
+}
+
+fn check(context: &mut Context, file: &Path) -> anyhow::Result<()> {
+    let by_name = file.to_str().filter(|name| !file.exists() && !Registry::is_path(name) && *name != "-");
+    let profile = match by_name {
+        Some(name) => context.registry.load(name, Path::new("")),
+        None => context.registry.load_file(file),
+    }?;
+    sim::check_model(&profile).map_err(|error| invalid!("{}: {error}", file.display()))?;
+    let mut whole: Vec<&Point> =
+        profile.points.iter().map(|point| &**point).filter(|point| point.codec.bit.is_none()).collect();
+    whole.sort_by_key(|point| point.span);
+    for pair in whole.windows(2).filter(|pair| pair[0].span.overlaps(pair[1].span)).take(20) {
+        tracing::warn!(
+            "`{}` ({}) and `{}` ({}) overlap; check their registers and types",
+            pair[0].name,
+            pair[0].span,
+            pair[1].name,
+            pair[1].span
+        );
+    }
+    console::print(&format!(
+        "{}: ok, {} point(s), {} action(s)\n",
+        profile.name,
+        profile.points.len(),
+        profile.actions.len()
+    ))
+}

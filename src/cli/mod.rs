@@ -1,0 +1,123 @@
+//! The command line: arguments, one file for each command, and exit codes.
+
+mod act;
+mod config;
+mod console;
+mod context;
+mod decode;
+mod devices;
+mod exit;
+mod flash;
+mod global;
+mod listing;
+mod manual;
+mod poll;
+mod ports;
+mod publish;
+mod raw;
+mod read;
+mod scan;
+mod signals;
+mod simulate;
+mod sniff;
+mod watch;
+mod write;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use context::Context;
+use exit::Exit;
+
+#[derive(Parser)]
+#[command(
+    name = "rtuctl",
+    version,
+    about = "Read, set up and log Modbus RTU devices",
+    max_term_width = 110,
+    after_help = "Examples:
+  rtuctl read -p sim -d evowl-rx                 try it, with no hardware
+  rtuctl scan -p /dev/ttyUSB0                    find the devices on a line
+  rtuctl read -p /dev/ttyUSB0 holding:100..103   read registers
+  rtuctl poll -c site.toml -o log.csv --once     log a row, from cron
+
+Exit codes:
+  0 done   1 another failure   2 bad arguments or file   3 no usable reply
+  4 the device refused   5 not the state asked for   6 port missing, forbidden or busy"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: global::Global,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Read(read::Args),
+    Write(write::Args),
+    Poll(poll::Args),
+    Watch(watch::Args),
+    Config(config::Args),
+    Do(act::Args),
+    Flash(flash::Args),
+    Scan(scan::Args),
+    Raw(raw::Args),
+    Decode(decode::Args),
+    Sniff(sniff::Args),
+    Ports(ports::Args),
+    Devices(devices::Args),
+    Simulate(simulate::Args),
+    Completions(manual::Completions),
+    Man(manual::Man),
+}
+
+/// Runs the `rtuctl` command with the process's arguments.
+pub fn run() -> ExitCode {
+    let Cli { command, global } = Cli::parse();
+    let mut context = Context::new(global);
+    let context = &mut context;
+    let outcome = match command {
+        Command::Read(args) => read::run(context, &args),
+        Command::Write(args) => write::run(context, &args),
+        Command::Poll(args) => poll::run(context, &args),
+        Command::Watch(args) => watch::run(context, &args),
+        Command::Config(args) => config::run(context, &args),
+        Command::Do(args) => act::run(context, &args),
+        Command::Flash(args) => flash::run(context, &args),
+        Command::Scan(args) => scan::run(context, &args),
+        Command::Raw(args) => raw::run(context, &args),
+        Command::Decode(args) => decode::run(context, &args),
+        Command::Sniff(args) => sniff::run(context, &args),
+        Command::Ports(_) => ports::run(context),
+        Command::Devices(args) => devices::run(context, &args),
+        Command::Simulate(args) => simulate::run(context, &args),
+        Command::Completions(args) => manual::completions(&args),
+        Command::Man(args) => manual::man(&args),
+    };
+    let exit = outcome.unwrap_or_else(|error| {
+        tracing::error!("{error:#}");
+        Exit::of(&error)
+    });
+    ExitCode::from(exit as u8)
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    fn without_examples(command: &clap::Command) -> Vec<String> {
+        let has_examples =
+            command.get_after_help().is_some_and(|help| help.to_string().contains("  rtuctl "));
+        let own = (!has_examples).then(|| command.get_name().to_owned());
+        own.into_iter().chain(command.get_subcommands().flat_map(without_examples)).collect()
+    }
+
+    #[test]
+    fn every_command_is_consistent_and_has_examples() {
+        Cli::command().debug_assert();
+        assert_eq!(without_examples(&Cli::command()), Vec::<String>::new());
+    }
+}

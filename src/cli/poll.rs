@@ -1,0 +1,230 @@
+use std::{
+    io,
+    path::{Path, PathBuf},
+    sync::mpsc,
+    thread,
+    time::Duration,
+};
+
+use serde_json::json;
+
+use super::{Context, Exit, console, global::CsvArgs, listing, publish};
+use crate::{
+    clock,
+    input::{Invalid, invalid, parse},
+    output::{
+        Format, Layout, Renderer,
+        log::{Log, Pattern},
+        table, writer,
+    },
+    poll::{self, Bound, Load, Summary},
+    site::Site,
+};
+
+/// How long the end of a poll waits for a full or locked log, and for a broker.
+pub const LAST_WAIT: Duration = Duration::from_secs(5);
+/// The readings that may wait for a slow writer before the poll itself has to wait.
+const QUEUED_READINGS: usize = 100_000;
+
+/// Read again and again, to standard output or a log file
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  rtuctl poll -d ww-30pt --every 10s                     CSV on standard output
+  rtuctl poll -c site.toml -o 'log/%Y-%m-%d.csv'         a file a day
+  rtuctl poll -c site.toml -o log.csv --once             one row, from cron
+  rtuctl poll -c site.toml --dry-run                     the requests and the bus load
+  rtuctl poll holding:2..6 --every 0 --count 200         flat out")]
+pub struct Args {
+    /// Names, globs or raw points [default: the site's points, or the profile's measurements]
+    #[arg(value_name = "POINT")]
+    points: Vec<String>,
+    /// The interval; 0 is flat out [default: the site's, else 1s]
+    #[arg(long, value_name = "TIME", value_parser = parse::interval)]
+    every: Option<Duration>,
+    /// Append to this file; %Y, %m, %d and %H stand for the row's time
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Stop after one row
+    #[arg(long, conflicts_with_all = ["count", "duration"])]
+    once: bool,
+    /// Stop after this many rows
+    #[arg(long, value_name = "N", value_parser = parse::within(1..=u64::MAX))]
+    count: Option<u64>,
+    /// Stop after this long
+    #[arg(long = "for", value_name = "TIME", value_parser = parse::duration)]
+    duration: Option<Duration>,
+    /// Show the requests and the bus load; send nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    csv: CsvArgs,
+    #[command(flatten)]
+    publish: publish::Args,
+}
+
+fn format(context: &Context, output: Option<&Path>) -> Result<Format, Invalid> {
+    let is_jsonl = output
+        .and_then(Path::extension)
+        .is_some_and(|extension| extension == "jsonl" || extension == "ndjson");
+    match context.global.format.unwrap_or(if is_jsonl { Format::Jsonl } else { Format::Csv }) {
+        format @ (Format::Table | Format::Value | Format::Json) if output.is_some() => Err(invalid!(
+            "a log cannot be appended to in the format {format}; use --format csv or --format jsonl"
+        )),
+        format => Ok(format),
+    }
+}
+
+pub fn run(context: &mut Context, args: &Args) -> anyhow::Result<Exit> {
+    let output = args.output.as_deref().filter(|path| *path != Path::new("-"));
+    let style = args.csv.style(format(context, output)?, Layout::Wide, context.global.zone())?;
+    let pattern = output.map(Pattern::new).transpose()?;
+    let site = context.site(&args.points, args.every)?;
+    let bound = Bound { rows: args.count.or(args.once.then_some(1)), time: args.duration };
+    let loads: Vec<Load> = site.buses.iter().map(Load::of).collect();
+    for (index, warning) in loads
+        .iter()
+        .enumerate()
+        .filter_map(|(index, load)| Some((index, load.warning()?)))
+        .filter(|_| bound.rows != Some(1))
+    {
+        tracing::warn!("{} {warning}", bus_name(&site, index));
+    }
+    if args.dry_run {
+        return dry_run(context, &site, &loads);
+    }
+    site.buses.iter().try_for_each(|bus| bus.port().map(drop))?;
+
+    context.catch_signals()?;
+    let publishers = publish::Publishers::start(&args.publish, &site, style.zone.clone())?;
+    let renderer = Renderer::new(style, &site);
+    let flat_out = site.members().any(|member| member.every.is_zero());
+    let log = pattern
+        .map(|pattern| Log::open(pattern, &renderer, flat_out, &renderer.style.zone.at(context.clock.wall())))
+        .transpose()?;
+    let points: usize = site.members().map(|member| member.points.len()).sum();
+    let (rows, queue) = mpsc::sync_channel((QUEUED_READINGS / points).clamp(4, 1024));
+    let (summary, written) = thread::scope(|scope| {
+        let writer = scope.spawn(|| match log {
+            Some(log) => Ok(writer::to_log(&renderer, &{ queue }, log, LAST_WAIT)?),
+            None => {
+                let written = writer::to_stream(&renderer, queue, &mut io::stdout().lock());
+                context.clock.stop();
+                console::closed_is_fine(written)
+            }
+        });
+        let summary = poll::run(&site, bound, &context.clock, &mut |row| {
+            publishers.take(&row);
+            // A writer that has gone has stopped the clock.
+            rows.send(row).ok();
+        });
+        drop(rows);
+        (summary, writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    });
+    let summary = summary?;
+    let undelivered = publishers.finish();
+    // cron mails whatever a job prints, so a short run that went well says nothing.
+    let eventful =
+        summary.devices.iter().any(|totals| totals.skipped > 0 || (totals.tally.errors() > 0 && !args.once));
+    if summary.interrupted || eventful || context.global.verbose > 0 {
+        tracing::info!("{}", statistics(&site, &summary));
+    }
+    written?;
+    if undelivered > 0 {
+        tracing::error!("{undelivered} MQTT message(s) were dropped or not delivered");
+    }
+    let silent: Vec<&str> = site
+        .members()
+        .zip(&summary.devices)
+        .filter(|(_, totals)| !totals.answered)
+        .map(|(member, _)| member.device.name.as_str())
+        .collect();
+    if summary.interrupted || silent.is_empty() {
+        return Ok(if undelivered > 0 && args.once { Exit::Failure } else { Exit::Done });
+    }
+    tracing::error!("never answered: {}", silent.join(", "));
+    Ok(if summary.connected { Exit::NoReply } else { Exit::Port })
+}
+
+fn bus_name(site: &Site, index: usize) -> String {
+    site.buses[index].port.as_ref().map_or(format!("bus {}", index + 1), |port| format!("the bus on {port}"))
+}
+
+fn dry_run(context: &Context, site: &Site, loads: &[Load]) -> anyhow::Result<Exit> {
+    let mut rows = Vec::new();
+    for (member, requests) in site.members().zip(loads.iter().flat_map(|load| &load.requests)) {
+        let place = member.device.target.place;
+        rows.extend(requests.iter().map(|(span, time)| {
+            let (function, ms) =
+                (span.read_request().function_code().value(), (time.as_secs_f64() * 1e4).round() / 10.0);
+            let (line, every) = (place.line.to_string(), clock::show(member.every));
+            vec![
+                json!(member.device.name),
+                json!(place.address.0),
+                json!(line),
+                json!(every),
+                json!(function),
+                json!(span.to_string()),
+                json!(ms),
+            ]
+        }));
+    }
+    listing::print(
+        context.format(),
+        &["device", "address", "line", "every", "function", "request", "ms"],
+        &rows,
+    )?;
+    for (index, load) in loads.iter().enumerate() {
+        let share = load.share.map_or("100 % (flat out)".into(), |share| format!("{:.1} %", share * 100.0));
+        let requests: usize = load.requests.iter().map(Vec::len).sum();
+        let line = format!(
+            "{}: {requests} request(s) take {}; bus load {share}",
+            bus_name(site, index),
+            clock::show(load.cycle)
+        );
+        if context.format() == Format::Table {
+            console::print(&(line + "\n"))?
+        } else {
+            tracing::info!("{line}")
+        }
+    }
+    Ok(Exit::Done)
+}
+
+fn statistics(site: &Site, summary: &Summary) -> String {
+    let ms =
+        |time: Option<Duration>| time.map_or("-".into(), |time| format!("{:.1}", time.as_secs_f64() * 1e3));
+    let row = |(member, totals): (&crate::site::Member, &poll::Totals)| {
+        let tally = &totals.tally;
+        let counts = [
+            tally.requests,
+            tally.retries,
+            tally.errors(),
+            tally.timeouts,
+            tally.corrupt,
+            tally.exceptions,
+            totals.skipped,
+        ];
+        let times = format!("{} / {} / {}", ms(tally.fastest), ms(tally.mean_reply()), ms(tally.slowest));
+        std::iter::once(member.device.name.clone())
+            .chain(counts.map(|count| count.to_string()))
+            .chain([times])
+            .collect()
+    };
+    let header = [
+        "device",
+        "requests",
+        "retries",
+        "errors",
+        "timeouts",
+        "corrupt",
+        "exceptions",
+        "skipped",
+        "reply ms min/mean/max",
+    ];
+    format!(
+        "{} row(s)\n{}",
+        summary.rows,
+        table::aligned(&header, &site.members().zip(&summary.devices).map(row).collect::<Vec<_>>())
+            .trim_end()
+    )
+}

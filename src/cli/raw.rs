@@ -1,0 +1,57 @@
+use serde_json::json;
+
+use super::{Context, Exit, console, listing};
+use crate::{
+    bus::Target,
+    input::{invalid, parse},
+    output::Format,
+    rtu::frame::{Hex, MAX_PDU},
+};
+
+/// Send any PDU and print the reply's; the address and CRC are added
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  rtuctl raw '03 0001 0001'        read holding register 1
+  rtuctl raw -a 2 07               read the exception status
+
+Nothing is checked against a profile. A request that may change the device is sent once, unless --retries
+is given.")]
+pub struct Args {
+    /// The function code and its data, in hex
+    #[arg(value_name = "HEX", required = true)]
+    pdu: Vec<String>,
+}
+
+pub fn run(context: &mut Context, args: &Args) -> anyhow::Result<Exit> {
+    let request = parse::hex_bytes(&args.pdu.join(" "))?;
+    if !matches!(request.first(), Some(1..=127)) || request.len() > MAX_PDU {
+        return Err(invalid!(
+            "a PDU is a function code from 01 to 7F and at most {} data bytes, like '03 0001 0001'",
+            MAX_PDU - 1
+        )
+        .into());
+    }
+    let (line, device) = context.device(None)?;
+    let repeatable = context.global.retries.is_some() || crate::rtu::shape::only_reads(&request);
+    let target: Target = if repeatable { device.target } else { device.target.once() };
+    let mut bus = context.connect(&line)?;
+    let reply = bus
+        .transact(&target, &request)
+        .map_err(|error| device.explain(&format!("function {}", request[0]), error, |_| String::new()))?;
+    if target.place.address.is_broadcast() {
+        tracing::warn!("broadcast sent once, and not confirmed: no device answers a broadcast");
+        return Ok(Exit::Done);
+    }
+    match context.format() {
+        Format::Table | Format::Value => console::print(&format!("{}\n", Hex(&reply)))?,
+        format => {
+            let row = vec![
+                json!(target.place.address.0),
+                json!(Hex(&request).to_string()),
+                json!(Hex(&reply).to_string()),
+            ];
+            listing::print(format, &["address", "request", "reply"], &[row])?;
+        }
+    }
+    Ok(Exit::Done)
+}

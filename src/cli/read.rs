@@ -1,0 +1,87 @@
+use std::collections::HashSet;
+
+use super::{Context, Exit, console, global::CsvArgs};
+use crate::{
+    driver::{Patience, Reader},
+    output::{Format, Layout, Renderer},
+    poll::{DeviceId, Report, Row},
+};
+
+/// Read points once
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  rtuctl read -d evowl-rx                        its measurements
+  rtuctl read -d wrx900 'ch*.value' version      names and globs; '*' is every readable point
+  rtuctl read holding:100..103 coil:0..7         raw points, by wire address from 0
+  rtuctl read input:0xE7:f32:cdab ref:40001      with a type and order; in Modicon numbering
+  rtuctl read -d ww-30pt temperature --format value
+
+A raw point is TABLE:REGISTER[..LAST][:TYPE[:ORDER]].
+  Tables: holding input coil discrete ref    Orders: abcd cdab badc dcba
+  Types:  u16 i16 u32 i32 u64 i64 f32 f64 hex bcd textN")]
+pub struct Args {
+    /// Names, globs or raw points [default: the profile's measurements]
+    #[arg(value_name = "POINT")]
+    points: Vec<String>,
+    #[command(flatten)]
+    csv: CsvArgs,
+}
+
+pub fn run(context: &mut Context, args: &Args) -> anyhow::Result<Exit> {
+    let format =
+        context.global.format.unwrap_or(if args.csv.imply_csv() { Format::Csv } else { Format::Table });
+    let style = args.csv.style(format, Layout::Long, context.global.zone())?;
+    let site = context.site(&args.points, None)?;
+    // The buses live until the readings are printed: letting go of a port may mean waiting out a late reply.
+    let mut buses = site.buses.iter().map(|bus| context.connect(bus)).collect::<Result<Vec<_>, _>>()?;
+    if let [bus] = buses.as_mut_slice() {
+        bus.open(&site.buses[0].members[0].device.target)?;
+    }
+    let mut row = Row { time: context.clock.wall(), reports: Vec::new() };
+    let mut failures = Vec::new();
+    for (bus, members) in buses.iter_mut().zip(site.buses.iter().map(|bus| &bus.members)) {
+        for member in members {
+            let readout =
+                Reader::new(&member.device, member.points.clone()).read(bus, &member.device, Patience::Full);
+            failures.extend(readout.failures.into_iter().map(|failure| (&member.device.name, failure)));
+            let device = DeviceId(row.reports.len());
+            row.reports.push(Report {
+                device,
+                samples: readout.samples,
+                tally: bus.take_tally(),
+                answered: readout.answered,
+            });
+        }
+    }
+    // A table of nothing but failures says less than the message does. Programs get every reading.
+    if format != Format::Table
+        || row
+            .reports
+            .iter()
+            .flat_map(|report| &report.samples)
+            .any(|sample| !sample.outcome.as_ref().is_err_and(|quality| quality.is_from_line()))
+    {
+        console::print(&Renderer::new(style, &site).document(&row))?;
+    }
+
+    let (mut exit, mut said) = (Exit::Done, HashSet::new());
+    for (device, failure) in &failures {
+        exit = exit.worst(Exit::of_driver(failure));
+        let message = if site.name.is_some() { format!("{device}: {failure}") } else { failure.to_string() };
+        if said.len() < 8 && said.insert(message.clone()) {
+            tracing::error!("{message}");
+        }
+    }
+    if format == Format::Value {
+        for (member, report) in site.members().zip(&row.reports) {
+            for (point, sample) in member.points.iter().zip(&report.samples) {
+                if let Some(quality) = sample.outcome.as_ref().err().filter(|quality| !quality.is_from_line())
+                {
+                    tracing::error!("{} has no value: it is {quality}", point.name);
+                    exit = exit.worst(Exit::Refused);
+                }
+            }
+        }
+    }
+    Ok(exit)
+}

@@ -1,0 +1,49 @@
+//! Ctrl-C and SIGTERM as a request to stop, for the commands that have something to finish first.
+
+use std::io;
+
+use crate::clock::Clock;
+
+/// The status of a process that Ctrl-C has ended.
+const INTERRUPTED: i32 = 130;
+
+#[cfg(unix)]
+fn listener() -> io::Result<impl AsyncFnMut()> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    // With a handler in place, a limit on file size fails the write, as a full disk does, and kills nothing.
+    #[cfg(target_os = "linux")]
+    drop(signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?);
+    Ok(async move || {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(windows)]
+fn listener() -> io::Result<impl AsyncFnMut()> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move || drop(interrupt.recv().await))
+}
+
+/// The first signal stops `clock`. A later one ends the process, if `insistable`.
+pub fn stop_on_signal(clock: &Clock, insistable: bool) -> io::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let (mut signalled, clock) = (runtime.block_on(async { listener() })?, clock.clone());
+    let wait = move || {
+        runtime.block_on(async {
+            signalled().await;
+            clock.stop();
+            // `timeout` and some shells deliver one signal twice, to the process and to its group.
+            let first = std::time::Instant::now();
+            while !insistable || first.elapsed().as_millis() < 200 {
+                signalled().await;
+            }
+        });
+        tracing::error!("stopped at once, without finishing");
+        std::process::exit(INTERRUPTED)
+    };
+    std::thread::Builder::new().name("signals".into()).spawn(wait).map(drop)
+}

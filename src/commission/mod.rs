@@ -1,0 +1,16 @@
+//! Changing and finding devices without losing one: settings, line changes, actions and scans.
+
+pub mod action;
+mod broadcast;
+mod change;
+mod follow;
+pub mod identify;
+mod route;
+pub mod scan;
+pub mod settings;
+mod state;
+#[cfg(test)]
+mod tests;
+
+pub use change::{Change, Difference, Options};
+pub use route::resolve_recovery;

@@ -1,0 +1,172 @@
+//! `POINT=VALUE`, checked against the profile.
+
+use std::sync::Arc;
+
+use crate::{
+    input::{Invalid, invalid, text::excerpt},
+    profile::{OnWrite, Point, Profile, raw::RawRange},
+    rtu::Span,
+    value::{Kind, Value},
+};
+
+#[derive(Debug, Clone)]
+pub struct Assignment {
+    pub point: Arc<Point>,
+    pub words: Vec<u16>,
+}
+
+impl Assignment {
+    /// The value may end in the point's unit.
+    pub fn new(profile: &Profile, point: &Arc<Point>, text: &str) -> Result<Self, Invalid> {
+        let bare = text.strip_suffix(&*point.unit).filter(|_| point.codec.kind.is_number()).unwrap_or(text);
+        Self::checked(profile, point, point.codec.encode_unlimited(bare))
+    }
+
+    fn checked(
+        profile: &Profile,
+        point: &Arc<Point>,
+        words: Result<Vec<u16>, Invalid>,
+    ) -> Result<Self, Invalid> {
+        if !point.is_writable() {
+            let remedy = match point.typed_range {
+                Some(_) => "only holding registers and coils can be written".to_owned(),
+                None => format!("`rtuctl devices show {}` tells which points can be written", profile.name),
+            };
+            return Err(invalid!("`{}` is read-only; {remedy}", point.name));
+        }
+        let words = words
+            .and_then(|words| point.codec.check(&words).map(|()| words))
+            .map_err(|error| error.of(&point.name))?;
+        let assignment = Self { point: point.clone(), words };
+        if assignment.value().is_some_and(|value| profile.try_moved(profile.place, point, &value).is_none()) {
+            return Err(invalid!(
+                "{assignment} would leave the device where no master can reach it; choose another value"
+            ));
+        }
+        Ok(assignment)
+    }
+
+    /// Parses every argument, so that one bad assignment keeps all from being sent.
+    pub fn parse_all(profile: &Profile, arguments: &[String]) -> Result<Vec<Self>, Invalid> {
+        let mut assignments = Vec::new();
+        for argument in arguments {
+            let (name, value) = argument.split_once('=').ok_or_else(|| {
+                invalid!(
+                    "`{}` has no value; write POINT=VALUE, with no spaces around the `=`",
+                    excerpt(argument)
+                )
+            })?;
+            if profile.is_raw(name) {
+                assignments.extend(Self::raw(profile, name, value)?);
+            } else {
+                assignments.extend(Self::named(profile, name, value)?);
+            }
+        }
+        Self::check_distinct(&assignments)?;
+        Ok(assignments)
+    }
+
+    /// One assignment for each writable point that the name or glob matches.
+    pub fn named(profile: &Profile, pattern: &str, value: &str) -> Result<Vec<Self>, Invalid> {
+        profile
+            .matching(pattern, Point::is_writable)?
+            .iter()
+            .map(|point| Self::new(profile, point, value))
+            .collect()
+    }
+
+    /// A list fills neighbouring registers, and one value fills a whole range.
+    fn raw(profile: &Profile, name: &str, list: &str) -> Result<Vec<Self>, Invalid> {
+        let mut range = RawRange::parse(name)?;
+        let values: Vec<&str> =
+            if matches!(range.kind(), Kind::Text(_)) { vec![list] } else { list.split(',').collect() };
+        if !range.is_range {
+            range = range
+                .with_count(values.len())
+                .ok_or_else(|| invalid!("{name}: the values run past register 65535; give fewer"))?;
+        }
+        let places = range.points().count();
+        if values.len() != 1 && values.len() != places {
+            return Err(invalid!(
+                "{name} holds {places} values, but {} are given; give {places}, or one for all",
+                values.len()
+            ));
+        }
+        let assign =
+            |(point, value): (Point, &&str)| Self::new(profile, &Arc::new(point), value)?.guarded(profile);
+        range.points().zip(values.iter().cycle()).map(assign).collect()
+    }
+
+    /// A raw write to a register that can lose the device is made as its named point, with that one's care.
+    fn guarded(self, profile: &Profile) -> Result<Self, Invalid> {
+        let delicate = |point: &&Arc<Point>| {
+            point.role.is_some() || point.risk.is_some() || point.on_write == OnWrite::Restart
+        };
+        match profile.points.iter().filter(delicate).find(|point| point.span.overlaps(self.point.span)) {
+            None => Ok(self),
+            Some(point) if point.span == self.point.span => Self::checked(profile, point, Ok(self.words)),
+            Some(point) => Err(invalid!(
+                "{} overlaps `{}`, which needs care; write that point by its name",
+                self.point.name,
+                point.name
+            )),
+        }
+    }
+
+    pub fn check_distinct(assignments: &[Self]) -> Result<(), Invalid> {
+        let mut spans: Vec<(Span, &str)> = assignments
+            .iter()
+            .map(|assignment| (assignment.point.span, assignment.point.name.as_str()))
+            .collect();
+        spans.sort_unstable();
+        match spans.windows(2).find(|pair| pair[0].0.overlaps(pair[1].0)) {
+            Some(pair) => Err(invalid!(
+                "{} is assigned twice, as `{}` and as `{}`; keep one",
+                pair[1].0,
+                pair[0].1,
+                pair[1].1
+            )),
+            None => Ok(()),
+        }
+    }
+
+    pub fn value(&self) -> Option<Value> {
+        self.point.codec.decode(&self.words).ok()
+    }
+
+    /// What `words` of this point show as.
+    pub fn show(&self, words: &[u16]) -> String {
+        self.point
+            .codec
+            .decode(words)
+            .map_or_else(|quality| format!("({quality})"), |value| value.to_string())
+    }
+
+    /// Whether reading the point tells if the write took.
+    pub fn reads_back(&self) -> bool {
+        self.point.is_readable() && matches!(self.point.on_write, OnWrite::Store | OnWrite::ClearFlags)
+    }
+
+    /// Whether a device that holds `words` is in the state asked for.
+    pub fn holds(&self, words: &[u16]) -> bool {
+        match self.point.on_write {
+            OnWrite::ClearFlags => words.iter().zip(&self.words).all(|(set, cleared)| set & cleared == 0),
+            _ => {
+                words == self.words
+                    || self.value().is_some_and(|value| self.point.codec.decode(words) == Ok(value))
+            }
+        }
+    }
+
+    /// The warning, if this write needs `--yes`.
+    pub fn risk(&self) -> Option<&str> {
+        let risk = self.point.risk.as_ref()?;
+        (risk.value.is_none() || risk.value == self.value()).then_some(&risk.warning)
+    }
+}
+
+impl std::fmt::Display for Assignment {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}={}", self.point.name, self.show(&self.words))
+    }
+}

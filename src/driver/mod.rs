@@ -1,0 +1,106 @@
+//! A profile bound to a bus: reading and writing by name.
+
+mod assignment;
+mod error;
+pub mod ev10;
+mod reader;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+use std::sync::Arc;
+
+pub use assignment::Assignment;
+pub use error::Error;
+pub use reader::{Patience, Reader, Readout, Sample, evaluate};
+pub use writer::{WriteFunction, batches};
+
+use crate::{
+    bus::{self, Bus, Target},
+    plan::{self, Cost},
+    profile::{Point, Profile},
+    rtu::{ExceptionCode, Place, Span, Table},
+};
+
+#[derive(Debug, Clone)]
+pub struct Device {
+    /// Its name in the site, or else its profile's.
+    pub name: String,
+    pub profile: Arc<Profile>,
+    pub target: Target,
+}
+
+impl Device {
+    /// The same device, somewhere else.
+    pub fn at(&self, place: Place) -> Self {
+        Self { target: self.target.at(place), ..self.clone() }
+    }
+
+    pub fn cost(&self) -> Cost {
+        Cost { line: self.target.place.line, latency: self.profile.latency, guard: self.target.guard }
+    }
+
+    pub fn plan(&self, spans: &[Span]) -> Vec<Span> {
+        plan::requests(spans, &self.profile.declared, self.profile.limits, self.cost())
+    }
+
+    /// The registers of each of `points`, with no regard to their validity. The first failure ends it.
+    pub fn fetch(&self, bus: &mut Bus, points: &[&Point]) -> Result<Vec<Vec<u16>>, Error> {
+        let spans: Vec<Span> = points.iter().map(|point| point.span).collect();
+        let mut words = vec![Vec::new(); points.len()];
+        for request in self.plan(&spans) {
+            let cells = bus.read(&self.target, request).map_err(|error| self.explain_read(request, error))?;
+            for (span, words) in spans.iter().zip(&mut words) {
+                if let Some(own) = request.slice(&cells, *span) {
+                    *words = own.to_vec();
+                }
+            }
+        }
+        Ok(words)
+    }
+
+    /// Puts the failure of a read of `span` in the device's own terms.
+    pub fn explain_read(&self, span: Span, error: bus::Error) -> Error {
+        self.explain(&format!("reading {span}"), error, |code| match (code, span.table) {
+            (ExceptionCode::IllegalFunction, Table::Holding) => format!("try input:{}", span.first),
+            (ExceptionCode::IllegalFunction, Table::Input) => format!("try holding:{}", span.first),
+            (ExceptionCode::IllegalDataAddress, _) => self.numbering_hint(span),
+            _ => String::new(),
+        })
+    }
+
+    /// Puts a failure in the device's own terms, with the `hint` for its exception code.
+    pub fn explain(&self, doing: &str, error: bus::Error, hint: impl Fn(ExceptionCode) -> String) -> Error {
+        let bus::Error::Exception { address, code } = error else { return Error::Bus(error) };
+        let hint = Some(hint(code))
+            .filter(|hint| !hint.is_empty())
+            .map(|hint| format!("; {hint}"))
+            .unwrap_or_default();
+        let explanation = format!(
+            "{doing}: address {address} answered exception {}: {}{hint}",
+            u8::from(code),
+            self.profile.meaning(code)
+        );
+        Error::Exception { code, explanation }
+    }
+
+    fn numbering_hint(&self, span: Span) -> String {
+        let Span { table, first, .. } = span;
+        if self.profile.declared.contains(span) {
+            return format!(
+                "check that the device is a {}, and that the profile counts registers from 0",
+                self.profile.name
+            );
+        }
+        let from_one = first
+            .checked_sub(1)
+            .map(|lower| format!("; if the manual counts from 1, you are off by one: try {table}:{lower}"));
+        let modicon = crate::profile::raw::is_ambiguous(first.into())
+            .then(|| format!("; if it uses Modicon numbers, try ref:{first}"));
+        format!(
+            "registers count from 0 on the wire{}{}",
+            from_one.unwrap_or_default(),
+            modicon.unwrap_or_default()
+        )
+    }
+}

@@ -1,0 +1,146 @@
+//! From assignments to requests, and reading them back.
+
+use super::{Assignment, Device, Error};
+use crate::{
+    bus::{Bus, Target},
+    input::keywords,
+    profile::{OnWrite, Profile},
+    rtu::{ExceptionCode, Request, Span, Table, pdu},
+};
+
+keywords! {
+    /// The choice between writing cell by cell and writing many at once.
+    pub enum WriteFunction ("write function") { Single = "6" | "5", Multiple = "16" | "15" }
+}
+
+/// Neighbouring assignments, and the requests that make them.
+#[derive(Debug)]
+pub struct Batch<'a> {
+    pub assignments: &'a [Assignment],
+    pub requests: Vec<Request<'static>>,
+}
+
+/// Groups `assignments` in their given order. Neighbours share a request only if they were typed as one
+/// list, or if the profile says that the device has the function for it.
+pub fn batches<'a>(
+    profile: &Profile,
+    assignments: &'a [Assignment],
+    chosen: Option<WriteFunction>,
+) -> Vec<Batch<'a>> {
+    let function = |table: Table| {
+        let (single, multiple) = if table.is_bits() { (5, 15) } else { (6, 16) };
+        let only = match (profile.has_function(single), profile.has_function(multiple)) {
+            (Some(true), Some(false)) => Some(WriteFunction::Single),
+            (Some(false), Some(true)) => Some(WriteFunction::Multiple),
+            _ => None,
+        };
+        chosen.or(only)
+    };
+    let mut cells = 0;
+    let joins = |left: &Assignment, right: &Assignment| {
+        let (left, right) = (&left.point, &right.point);
+        let known = profile.functions.is_some()
+            && left.on_write == OnWrite::Store
+            && right.on_write == OnWrite::Store;
+        cells += left.span.count();
+        let joined = left.span.adjoins(right.span)
+            && (known || (left.typed_range.is_some() && left.typed_range == right.typed_range))
+            && function(left.span.table) != Some(WriteFunction::Single)
+            && cells + right.span.count() <= profile.limits.write(left.span.table);
+        if !joined {
+            cells = 0;
+        }
+        joined
+    };
+    let batch = |assignments: &'a [Assignment]| {
+        let Span { table, first, .. } = assignments[0].point.span;
+        let cells: Vec<u16> = assignments.iter().flat_map(|assignment| assignment.words.clone()).collect();
+        let single = function(table).map_or(cells.len() == 1, |function| function == WriteFunction::Single);
+        let size = if single { 1 } else { profile.limits.write(table) };
+        let request = |(index, cells): (usize, &[u16])| {
+            let first = first + index as u16 * size;
+            match (table.is_bits(), single) {
+                (true, true) => Request::WriteSingleCoil(first, cells[0] != 0),
+                (true, false) => {
+                    Request::WriteMultipleCoils(first, cells.iter().map(|cell| *cell != 0).collect())
+                }
+                (false, true) => Request::WriteSingleRegister(first, cells[0]),
+                (false, false) => Request::WriteMultipleRegisters(first, cells.to_vec().into()),
+            }
+        };
+        Batch { assignments, requests: cells.chunks(size.into()).enumerate().map(request).collect() }
+    };
+    assignments.chunk_by(joins).map(batch).collect()
+}
+
+impl Device {
+    /// Sends a batch as `target` says, and takes an acknowledgement for success.
+    pub fn send(&self, bus: &mut Bus, target: &Target, batch: &Batch<'_>) -> Result<(), Error> {
+        for request in &batch.requests {
+            bus.write(target, request).map_err(|error| {
+                let names: Vec<String> =
+                    batch.assignments.iter().take(4).map(Assignment::to_string).collect();
+                let more = if batch.assignments.len() > names.len() { " …" } else { "" };
+                self.explain(&format!("writing {}{more}", names.join(" ")), error, |code| {
+                    match (code, request, pdu::span_of(request)) {
+                        (ExceptionCode::IllegalFunction, Request::WriteSingleRegister(..), _) => {
+                            "try --function 16".into()
+                        }
+                        (ExceptionCode::IllegalFunction, Request::WriteMultipleRegisters(..), _) => {
+                            "try --function 6".into()
+                        }
+                        (ExceptionCode::IllegalFunction, Request::WriteSingleCoil(..), _) => {
+                            "try --function 15".into()
+                        }
+                        (ExceptionCode::IllegalFunction, _, _) => "try --function 5".into(),
+                        (ExceptionCode::IllegalDataAddress, _, Some(span))
+                            if self.profile.declared.contains(span) =>
+                        {
+                            "the register may be read-only".into()
+                        }
+                        (ExceptionCode::IllegalDataAddress, _, Some(span)) => self.numbering_hint(span),
+                        _ => String::new(),
+                    }
+                })
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Writes a batch. A trigger whose acknowledgement is lost is sent again only if the device shows no
+    /// sign of it.
+    pub fn write(&self, bus: &mut Bus, batch: &Batch<'_>) -> Result<(), Error> {
+        let point = &*batch.assignments[0].point;
+        if point.on_write != OnWrite::Trigger || self.target.place.address.is_broadcast() {
+            return self.send(bus, &self.target, batch);
+        }
+        if !point.is_readable() {
+            return self.send(bus, &self.target.once(), batch);
+        }
+        let before = self.fetch(bus, &[point])?;
+        let mut sent = self.send(bus, &self.target.once(), batch);
+        for resends_left in (0..=self.target.retries).rev() {
+            match &sent {
+                Err(error) if error.is_unanswered() && self.fetch(bus, &[point])? != before => return Ok(()),
+                Err(error) if (error.is_unanswered() || error.is_busy()) && resends_left > 0 => {
+                    sent = self.send(bus, &self.target.once(), batch)
+                }
+                _ => break,
+            }
+        }
+        sent
+    }
+
+    /// Reads back those of `assignments` that can be, and returns each with what the device holds.
+    pub fn read_back<'a>(
+        &self,
+        bus: &mut Bus,
+        assignments: &'a [Assignment],
+    ) -> Result<Vec<(&'a Assignment, Vec<u16>)>, Error> {
+        let checked: Vec<&Assignment> =
+            assignments.iter().filter(|assignment| assignment.reads_back()).collect();
+        let held =
+            self.fetch(bus, &checked.iter().map(|assignment| &*assignment.point).collect::<Vec<_>>())?;
+        Ok(checked.into_iter().zip(held).collect())
+    }
+}

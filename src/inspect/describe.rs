@@ -1,0 +1,221 @@
+//! Exchanges in words, and as JSON.
+
+use serde::Serialize;
+
+use super::{Event, Exchange, Reading, paste};
+use crate::{
+    output::{
+        Zone,
+        json::{self, Measure},
+    },
+    rtu::{
+        ExceptionCode, Span, Table, exception,
+        frame::{self, Hex},
+        pdu,
+    },
+};
+
+/// The names in the specification (application 5.1).
+fn function_name(function: u8) -> &'static str {
+    match function {
+        1 => "read coils",
+        2 => "read discrete inputs",
+        3 => "read holding registers",
+        4 => "read input registers",
+        5 => "write single coil",
+        6 => "write single register",
+        7 => "read exception status",
+        8 => "diagnostics",
+        11 => "get comm event counter",
+        12 => "get comm event log",
+        15 => "write multiple coils",
+        16 => "write multiple registers",
+        17 => "report server ID",
+        20 => "read file record",
+        21 => "write file record",
+        22 => "mask write register",
+        23 => "read/write multiple registers",
+        24 => "read FIFO queue",
+        43 => "encapsulated interface transport",
+        _ => "not a standard function",
+    }
+}
+
+fn list(cells: &[u16]) -> String {
+    cells.iter().map(u16::to_string).collect::<Vec<_>>().join(", ")
+}
+
+impl Exchange {
+    fn first_frame(&self) -> &[u8] {
+        self.request.as_deref().or(self.reply.as_deref()).unwrap_or(&[0, 0])
+    }
+
+    fn span(&self) -> Option<Span> {
+        pdu::span_of(&pdu::decode_request(frame::pdu(self.request.as_ref()?))?)
+    }
+
+    fn written(&self) -> Option<Vec<u16>> {
+        pdu::written_by(&pdu::decode_request(frame::pdu(self.request.as_ref()?))?)
+    }
+
+    fn exception(&self) -> Option<(ExceptionCode, &str)> {
+        let code = exception::code_in(frame::pdu(self.reply.as_ref()?))?;
+        Some((code, self.profile.as_ref().map_or(exception::meaning(code), |profile| profile.meaning(code))))
+    }
+
+    /// The registers or bits in the reply to a read.
+    fn read(&self) -> Option<Vec<u16>> {
+        let reply = frame::pdu(self.reply.as_ref()?);
+        let all = |table: Table, count: usize| Span::new(table, 0, u16::try_from(count).ok()?);
+        let span = match reply {
+            [1 | 2, _, data @ ..] => self.span().or(all(Table::Coil, 8 * data.len())),
+            [3 | 4 | 23, _, data @ ..] => all(Table::Holding, data.len() / 2),
+            _ => None,
+        };
+        Some(pdu::cells_in(reply, span?))
+    }
+
+    fn request_detail(&self, request: &[u8]) -> String {
+        match (self.span(), self.written(), &frame::pdu(request)[1..]) {
+            (Some(span), Some(cells), _) => format!("{span} = {}", list(&cells)),
+            (Some(span), None, _) => format!("{span} (count {})", span.count()),
+            (None, _, []) => "no data".into(),
+            (None, _, data) => format!("data {}", Hex(data)),
+        }
+    }
+
+    fn reply_detail(&self, reply: &[u8]) -> String {
+        match (self.exception(), self.read(), frame::pdu(reply)) {
+            (Some((code, meaning)), ..) => format!("exception {}: {meaning}", u8::from(code)),
+            (None, Some(cells), _) => format!("values {}", list(&cells)),
+            (None, None, &[15 | 16, a, b, c, d]) => {
+                format!("acknowledged: {} from {}", u16::from_be_bytes([c, d]), u16::from_be_bytes([a, b]))
+            }
+            (None, None, [5 | 6 | 16, ..]) => "acknowledged".into(),
+            (None, None, pdu) => format!("data {}", Hex(&pdu[1..])),
+        }
+    }
+
+    fn lines(&self, live: bool) -> Vec<String> {
+        let mut lines = Vec::new();
+        let details = [
+            self.request.as_ref().map(|whole| ("request", whole, self.request_detail(whole))),
+            self.reply.as_ref().map(|whole| ("reply", whole, self.reply_detail(whole))),
+        ];
+        for (kind, whole, detail) in details.into_iter().flatten() {
+            let function = whole[1] & !exception::FLAG;
+            let who = if whole[0] == 0 { "broadcast".into() } else { format!("address {}", whole[0]) };
+            let took = self
+                .took
+                .filter(|_| live && kind == "reply")
+                .map(|took| format!("  after {} ms", took.as_millis()));
+            lines.push(format!("{kind:<8} {}{}", Hex(whole), took.unwrap_or_default()));
+            lines
+                .push(format!("         {who}, function {function} ({}), {detail}", function_name(function)));
+            lines.extend(paste::crc_fault(whole).map(|fault| format!("         {fault}")));
+        }
+        let note = match (&self.request, &self.reply) {
+            (Some(request), None) if live && request[0] != 0 => "no reply",
+            (None, _) if self.profile.is_some() && self.read().is_some() => {
+                "without its request, the values cannot be named"
+            }
+            _ if self.ambiguous => {
+                "this may be the late reply to the request before, so the values are not named"
+            }
+            _ => "",
+        };
+        lines.extend((!note.is_empty()).then(|| format!("         {note}")));
+        lines.extend(self.readings.iter().map(|Reading { point, outcome, checked }| {
+            let value = outcome
+                .as_ref()
+                .map_or_else(|quality| format!("no value ({quality})"), |value| point.with_unit(value));
+            format!(
+                "         {} = {value}{}",
+                point.name,
+                if *checked { "" } else { "  (validity unchecked)" }
+            )
+        }));
+        lines
+    }
+}
+
+#[derive(Serialize)]
+struct NamedValue<'a> {
+    point: &'a str,
+    #[serde(flatten)]
+    measure: Measure<'a>,
+    checked: bool,
+}
+
+#[derive(Serialize)]
+struct ExchangeRecord<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    time: Option<String>,
+    address: u8,
+    function: u8,
+    request: Option<String>,
+    reply: Option<String>,
+    table: Option<String>,
+    register: Option<u16>,
+    count: Option<u16>,
+    values: Option<Vec<u16>>,
+    exception: Option<u8>,
+    ambiguous: bool,
+    crc_errors: Vec<String>,
+    readings: Vec<NamedValue<'a>>,
+}
+
+impl Event {
+    /// Lines for people. Live traffic has a `zone` for its times.
+    pub fn text(&self, zone: Option<&Zone>) -> String {
+        let (time, lines) = match self {
+            Self::Exchange(exchange) => (exchange.time, exchange.lines(zone.is_some())),
+            Self::Noise { time, bytes } => (*time, vec![format!("noise    {}", Hex(bytes))]),
+        };
+        let stamp = zone.map(|zone| zone.at(time).strftime("%H:%M:%S%.3f  ").to_string()).unwrap_or_default();
+        let indent = " ".repeat(stamp.len());
+        lines
+            .iter()
+            .enumerate()
+            .map(|(index, line)| format!("{}{line}\n", if index == 0 { &stamp } else { &indent }))
+            .collect()
+    }
+
+    pub fn json(&self, zone: Option<&Zone>) -> String {
+        let hex = |bytes: &Vec<u8>| Hex(bytes).to_string();
+        let exchange = match self {
+            Self::Exchange(exchange) => exchange,
+            Self::Noise { time, bytes } => {
+                let time = zone.map(|zone| ("time", zone.show(*time)));
+                return json::line(&json::Object(time.into_iter().chain([("noise", hex(bytes))]).collect()));
+            }
+        };
+        let (first, span) = (exchange.first_frame(), exchange.span());
+        json::line(&ExchangeRecord {
+            time: zone.map(|zone| zone.show(exchange.time)),
+            address: first[0],
+            function: first[1] & !exception::FLAG,
+            request: exchange.request.as_ref().map(hex),
+            reply: exchange.reply.as_ref().map(hex),
+            table: span.map(|span| span.table.to_string()),
+            register: span.map(|span| span.first),
+            count: span.map(Span::count),
+            values: exchange.written().or_else(|| exchange.read()).filter(|_| exchange.is_intact()),
+            exception: exchange.exception().map(|(code, _)| code.into()),
+            ambiguous: exchange.ambiguous,
+            crc_errors: exchange
+                .request
+                .iter()
+                .chain(&exchange.reply)
+                .filter_map(|whole| paste::crc_fault(whole))
+                .collect(),
+            readings: (exchange.readings.iter())
+                .map(|Reading { point, outcome, checked }| NamedValue {
+                    point: &point.name,
+                    measure: Measure::new(point, outcome),
+                    checked: *checked,
+                })
+                .collect(),
+        })
+    }
+}

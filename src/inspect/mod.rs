@@ -1,0 +1,172 @@
+//! Making sense of traffic that is not ours: pairing frames, and naming the values in them.
+
+mod describe;
+pub mod paste;
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use jiff::Timestamp;
+
+use crate::{
+    driver,
+    profile::{Point, Profile},
+    rtu::{Address, Span, exception, frame, pdu, shape, splitter::Piece},
+    value::Outcome,
+};
+
+/// Noise this long may have been a request, so the one before it is no longer awaiting a reply.
+const SHORTEST_REQUEST: usize = 8;
+
+#[derive(Debug)]
+pub enum Event {
+    Exchange(Exchange),
+    Noise { time: Timestamp, bytes: Vec<u8> },
+}
+
+/// A request with its reply, or one of the two alone. A frame's CRC may be wrong only if it was pasted.
+#[derive(Debug)]
+pub struct Exchange {
+    pub time: Timestamp,
+    pub request: Option<Vec<u8>>,
+    pub reply: Option<Vec<u8>>,
+    pub took: Option<Duration>,
+    pub profile: Option<Arc<Profile>>,
+    /// The reply also fits an earlier request that went unanswered, so its values are not named.
+    pub ambiguous: bool,
+    pub readings: Vec<Reading>,
+}
+
+#[derive(Debug)]
+pub struct Reading {
+    pub point: Arc<Point>,
+    pub outcome: Outcome,
+    /// Whether the points that vouch for it have been seen.
+    pub checked: bool,
+}
+
+#[derive(Default)]
+pub struct Inspector {
+    /// The profile for each address; under `None`, for any other.
+    profiles: HashMap<Option<Address>, Arc<Profile>>,
+    asked: Option<(Timestamp, Vec<u8>)>,
+    /// Each address's last request, if it went unanswered.
+    unanswered: HashMap<Address, Vec<u8>>,
+    /// The latest registers of every named point that has been seen.
+    seen: HashMap<(Address, Span), Vec<u16>>,
+}
+
+impl Inspector {
+    pub fn new(profiles: impl IntoIterator<Item = (Option<Address>, Arc<Profile>)>) -> Self {
+        Self { profiles: profiles.into_iter().collect(), ..Self::default() }
+    }
+
+    /// When the request that awaits its reply was heard.
+    pub fn waiting_since(&self) -> Option<Timestamp> {
+        self.asked.as_ref().map(|(time, _)| *time)
+    }
+
+    pub fn take(&mut self, piece: Piece, time: Timestamp) -> Vec<Event> {
+        match piece {
+            Piece::Noise(bytes) => {
+                let cut_off = (bytes.len() >= SHORTEST_REQUEST).then(|| self.give_up()).flatten();
+                cut_off.into_iter().chain([Event::Noise { time, bytes }]).collect()
+            }
+            Piece::Request(request) => {
+                let before = self.give_up();
+                let broadcast = Address(request[0]).is_broadcast();
+                self.asked = Some((time, request));
+                before.into_iter().chain(broadcast.then(|| self.give_up()).flatten()).collect()
+            }
+            Piece::Reply(reply) => match self.asked.take_if(|(_, request)| fits(request, &reply)) {
+                Some((asked, request)) => vec![self.exchange(
+                    asked,
+                    Some(request),
+                    Some(reply),
+                    time.duration_since(asked).try_into().ok(),
+                )],
+                None => vec![self.exchange(time, None, Some(reply), None)],
+            },
+        }
+    }
+
+    /// Ends the wait for a reply.
+    pub fn give_up(&mut self) -> Option<Event> {
+        let (time, request) = self.asked.take()?;
+        Some(self.exchange(time, Some(request), None, None))
+    }
+
+    fn exchange(
+        &mut self,
+        time: Timestamp,
+        request: Option<Vec<u8>>,
+        reply: Option<Vec<u8>>,
+        took: Option<Duration>,
+    ) -> Event {
+        let address = Address(request.as_ref().or(reply.as_ref()).map_or(0, |frame| frame[0]));
+        let earlier = match (&request, &reply) {
+            (Some(request), None) => self.unanswered.insert(address, request.clone()),
+            _ => self.unanswered.remove(&address),
+        };
+        let ambiguous = earlier.zip(reply.as_ref()).is_some_and(|(earlier, reply)| {
+            Some(&earlier) != request.as_ref() && request.is_some() && fits(&earlier, reply)
+        });
+        let profile = self.profiles.get(&Some(address)).or(self.profiles.get(&None)).cloned();
+        let mut exchange = Exchange { time, request, reply, took, profile, ambiguous, readings: Vec::new() };
+        if !ambiguous && exchange.is_intact() {
+            exchange.readings = self.name_values(address, &exchange).unwrap_or_default();
+        }
+        Event::Exchange(exchange)
+    }
+
+    fn name_values(&mut self, address: Address, exchange: &Exchange) -> Option<Vec<Reading>> {
+        let profile = exchange.profile.as_ref()?;
+        let request = pdu::decode_request(frame::pdu(exchange.request.as_ref()?))?;
+        let (mut span, written) = (pdu::span_of(&request)?, pdu::written_by(&request));
+        if profile.sim.mirror_tables {
+            span.table = span.table.writable_twin();
+        }
+        let inside = profile
+            .points
+            .iter()
+            .filter(|point| span.contains(point.span) && (point.is_readable() || written.is_some()));
+        let plain = |point: &Arc<Point>, outcome| Reading { point: point.clone(), outcome, checked: true };
+        if let Some(code) = exchange.reply.as_deref().and_then(|reply| exception::code_in(frame::pdu(reply)))
+        {
+            let quality = profile.exception(code)?.quality.clone()?;
+            return Some(inside.map(|point| plain(point, Err(quality.clone()))).collect());
+        }
+        if let Some(cells) = &written {
+            return Some(
+                inside
+                    .filter_map(|point| {
+                        Some(plain(point, point.codec.decode(span.slice(cells, point.span)?)))
+                    })
+                    .collect(),
+            );
+        }
+        let cells = pdu::cells_in(frame::pdu(exchange.reply.as_ref()?), span);
+        self.seen.extend(
+            inside
+                .clone()
+                .filter_map(|point| Some(((address, point.span), span.slice(&cells, point.span)?.to_vec()))),
+        );
+        let seen = |span: Span| self.seen.get(&(address, span)).map(|words| Ok(words.as_slice()));
+        let reading = |point: &Arc<Point>| {
+            let outcome = driver::evaluate(profile, point, seen)?;
+            let checked = outcome.is_err()
+                || point.rules.iter().all(|rule| seen(profile.point(rule.condition.point).span).is_some());
+            Some(Reading { point: point.clone(), outcome, checked })
+        };
+        Some(inside.filter_map(reading).collect())
+    }
+}
+
+fn fits(request: &[u8], reply: &[u8]) -> bool {
+    request[0] == reply[0] && shape::answers(frame::pdu(request), frame::pdu(reply))
+}
+
+impl Exchange {
+    pub fn is_intact(&self) -> bool {
+        self.request.iter().chain(&self.reply).all(|whole| frame::is_intact(whole))
+    }
+}

@@ -1,0 +1,170 @@
+//! Tests on a point's value, shared by validity rules, actions and identification.
+
+use std::{cmp::Ordering, sync::Arc};
+
+use rust_decimal::Decimal;
+
+use super::{Point, PointId, Profile};
+use crate::{
+    input::{Invalid, doc::Section, invalid, parse},
+    rtu::ExceptionCode,
+    value::{Codec, Labels, Outcome, Quality, Value},
+};
+
+const TESTS: [&str; 6] = ["equals", "not_equals", "above", "below", "starts_with", "has"];
+
+/// A condition as the file has it, with `{n}` or `{arg}` still to be filled in.
+#[derive(Debug, Clone)]
+pub struct ConditionText {
+    pub point: String,
+    /// The test's key, and its operands.
+    test: Option<(&'static str, Vec<String>)>,
+    within: Option<Decimal>,
+}
+
+impl ConditionText {
+    /// The keys of a condition, with `extra`.
+    pub(super) fn keys<'a>(extra: &[&'a str]) -> Vec<&'a str> {
+        [&["point", "within"][..], &TESTS, extra].concat()
+    }
+
+    pub(super) fn load(section: &Section<'_>) -> Result<Self, Invalid> {
+        let mut test = None;
+        for key in TESTS {
+            if let Some(operands) = section.list(key, parse::line)? {
+                if operands.is_empty() || test.replace((key, operands)).is_some() {
+                    return Err(section.error_at(
+                        key,
+                        "a condition takes one test with a value; write a second condition for another",
+                    ));
+                }
+            }
+        }
+        let within = section.get("within", parse::decimal)?;
+        if within.is_some() && !matches!(test, Some(("equals", _))) {
+            return Err(section.error_at("within", "`within` goes with `equals`"));
+        }
+        Ok(Self { point: section.need("point", parse::line)?, test, within })
+    }
+
+    pub(super) fn has_test(&self) -> bool {
+        self.test.is_some()
+    }
+
+    /// The operands as one text, for seeing what they hold.
+    pub(super) fn operands(&self) -> String {
+        self.test.as_ref().map(|(_, operands)| operands.join(" ")).unwrap_or_default()
+    }
+
+    /// Puts `value` in the place of `placeholder`, and checks the result against the profile.
+    pub fn resolve(&self, profile: &Profile, placeholder: &str, value: &str) -> Result<Condition, Invalid> {
+        let id = profile.id_of(&self.point.replace(placeholder, value))?;
+        let point = profile.point(id);
+        if !point.is_readable() {
+            return Err(invalid!("`{}` cannot be read, so it cannot be tested", point.name));
+        }
+        let test = self
+            .test_on(&point.codec, |text| text.replace(placeholder, value))
+            .map_err(|error| error.of(&point.name))?;
+        Ok(Condition { point: id, test })
+    }
+
+    pub(super) fn test_on(&self, codec: &Codec, fill: impl Fn(&str) -> String) -> Result<Test, Invalid> {
+        let Some((key, operands)) = &self.test else { return Ok(Test::Any) };
+        let operands: Vec<String> = operands.iter().map(|operand| fill(operand)).collect();
+        let values = || operands.iter().map(|text| value_of(codec, text)).collect::<Result<Vec<_>, _>>();
+        let number =
+            || match codec.kind.is_number() && matches!(codec.labels, Labels::None | Labels::Special(_)) {
+                true => parse::decimal(&operands[0]),
+                false => Err(invalid!("it is not a number; test it with `equals`")),
+            };
+        Ok(match (*key, self.within) {
+            ("equals", Some(within)) => {
+                Test::Between(number()?.saturating_sub(within), number()?.saturating_add(within))
+            }
+            ("equals", None) => Test::OneOf(values()?),
+            ("not_equals", _) => Test::NoneOf(values()?),
+            ("above", _) => Test::Beyond(Ordering::Greater, number()?),
+            ("below", _) => Test::Beyond(Ordering::Less, number()?),
+            ("starts_with", _) => Test::StartsWith(operands),
+            _ => match value_of(codec, &operands.join("|"))? {
+                Value::Flags(flags) => Test::HasAny(flags),
+                _ => return Err(invalid!("it has no flags; test it with `equals`")),
+            },
+        })
+    }
+}
+
+/// The value that `text` stands for, as a reading would show it.
+pub(super) fn value_of(codec: &Codec, text: &str) -> Result<Value, Invalid> {
+    let words = codec.encode_unlimited(text)?;
+    codec.decode(&words).map_err(|quality| invalid!("{text} reads as `{quality}`, not as a value"))
+}
+
+#[derive(Debug, Clone)]
+pub enum Test {
+    Any,
+    OneOf(Vec<Value>),
+    NoneOf(Vec<Value>),
+    Beyond(Ordering, Decimal),
+    Between(Decimal, Decimal),
+    StartsWith(Vec<String>),
+    HasAny(Box<[String]>),
+}
+
+impl Test {
+    pub fn passes(&self, value: &Value) -> bool {
+        match (self, value) {
+            (Self::Any, _) => true,
+            (Self::OneOf(values), _) => values.contains(value),
+            (Self::NoneOf(values), _) => !values.contains(value),
+            (Self::Beyond(side, limit), Value::Number(number)) => number.compare(*limit) == *side,
+            (Self::Between(low, high), Value::Number(number)) => {
+                number.compare(*low).is_ge() && number.compare(*high).is_le()
+            }
+            (Self::StartsWith(starts), _) => starts.iter().any(|start| value.to_string().starts_with(start)),
+            (Self::HasAny(flags), Value::Flags(set)) => flags.iter().any(|flag| set.contains(flag)),
+            _ => false,
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Condition {
+    pub point: PointId,
+    pub test: Test,
+}
+
+/// A reason why a point's value is not to be used.
+#[derive(Debug, Clone)]
+pub struct Rule {
+    pub condition: Condition,
+    /// `None` only passes on the other point's own bad quality.
+    pub quality: Option<Quality>,
+}
+
+impl Rule {
+    /// Judges by the reading of the other point. A value that nothing can vouch for is not used either.
+    pub fn judge(&self, other: Outcome) -> Result<(), Quality> {
+        match (other?, &self.quality) {
+            (value, Some(quality)) if self.condition.test.passes(&value) => Err(quality.clone()),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// One thing that must hold for a device to be named by a profile.
+#[derive(Debug)]
+pub struct Check {
+    pub point: Arc<Point>,
+    pub expectation: Expectation,
+}
+
+#[derive(Debug)]
+pub enum Expectation {
+    /// The point reads, holds a value that the profile knows, and passes the test.
+    Value(Test),
+    Exception(ExceptionCode),
+    /// The point holds the address that it was asked at.
+    OwnAddress,
+}

@@ -1,0 +1,201 @@
+//! Raw points: `TABLE:REGISTER[..LAST][:TYPE[:ORDER]]`.
+
+use std::sync::Arc;
+
+use super::{Access, Point};
+use crate::{
+    input::{Invalid, invalid, parse, text::excerpt},
+    rtu::{Span, Table},
+    value::{Codec, Kind, Order},
+};
+
+/// Whether `text` is meant as a raw point rather than as a name.
+pub fn looks_raw(text: &str) -> bool {
+    let start = text.split("..").next().unwrap_or_default();
+    text.contains(':') || parse::integer(start).is_ok()
+}
+
+/// A run of values of one type.
+#[derive(Debug, Clone)]
+pub struct RawRange {
+    pub span: Span,
+    /// Whether a last register was given.
+    pub is_range: bool,
+    codec: Arc<Codec>,
+}
+
+impl RawRange {
+    pub fn parse(text: &str) -> Result<Self, Invalid> {
+        Self::parse_fields(text.trim()).map_err(|error| error.of(excerpt(text)))
+    }
+
+    fn parse_fields(text: &str) -> Result<Self, Invalid> {
+        let mut fields = text.split(':').peekable();
+        let prefix = fields.next_if(|field| !field.starts_with(|c: char| c.is_ascii_digit()));
+        let registers =
+            fields.next().ok_or_else(|| invalid!("the register is missing; write it like holding:100"))?;
+        let (first, last) =
+            registers.split_once("..").map_or((registers, None), |(first, last)| (first, Some(last)));
+        let locate = |register: &str| match prefix {
+            Some(prefix) if prefix.eq_ignore_ascii_case("ref") => reference(register),
+            Some(table) => Ok((table.parse()?, wire_address(register)?)),
+            None => Ok((Table::Holding, bare(register)?)),
+        };
+        let (table, first) = locate(first)?;
+        let kind = match fields.next().map(str::parse).transpose()? {
+            Some(kind) if table.is_bits() && kind != Kind::Bool => {
+                return Err(invalid!("a {table} is one bit; leave out the type"));
+            }
+            _ if table.is_bits() => Kind::Bool,
+            kind => kind.unwrap_or_default(),
+        };
+        let order: Order = fields.next().map(str::parse).transpose()?.unwrap_or_default();
+        if fields.next().is_some() {
+            return Err(invalid!("too many fields; write TABLE:REGISTER[..LAST][:TYPE[:ORDER]]"));
+        }
+        let span = match last.map(locate).transpose()? {
+            None => Span::new(table, first, kind.width())
+                .ok_or_else(|| invalid!("a {kind} there runs past register 65535"))?,
+            Some((other, last)) if other != table || last < first => {
+                return Err(invalid!("a range runs upwards within one table, like holding:100..103"));
+            }
+            Some((_, last)) => Span { table, first, last },
+        };
+        let (length, width) = (u32::from(span.last - span.first) + 1, u32::from(kind.width()));
+        if length % width != 0 {
+            let end = u32::from(first) + length.next_multiple_of(width) - 1;
+            return Err(invalid!(
+                "each {kind} takes {width} registers, and a range includes its end; end it at wire address {end}"
+            ));
+        }
+        Ok(Self { span, is_range: last.is_some(), codec: Arc::new(Codec::plain(kind, order)) })
+    }
+
+    pub fn kind(&self) -> Kind {
+        self.codec.kind
+    }
+
+    /// The range that holds `count` values from this one's start.
+    pub fn with_count(&self, count: usize) -> Option<Self> {
+        let registers = u16::try_from(count.checked_mul(self.kind().width().into())?).ok()?;
+        Some(Self { span: Span::new(self.span.table, self.span.first, registers)?, ..self.clone() })
+    }
+
+    pub fn points(&self) -> impl Iterator<Item = Point> {
+        let (table, width) = (self.span.table, self.kind().width());
+        self.span.registers().step_by(width.into()).map(move |first| Point {
+            access: if table.is_writable() { Access::ReadWrite } else { Access::Read },
+            typed_range: Some(self.span),
+            ..Point::plain(
+                format!("{table}:{first}"),
+                Span { table, first, last: first + (width - 1) },
+                self.codec.clone(),
+            )
+        })
+    }
+}
+
+fn wire_address(text: &str) -> Result<u16, Invalid> {
+    parse::within(0..=u16::MAX)(text).map_err(|error| error.of("register"))
+}
+
+/// Modicon numbering: the table's digit, then the register counted from 1 in four or five digits.
+pub fn reference(text: &str) -> Result<(Table, u16), Invalid> {
+    let text = text.trim();
+    let wrong = || {
+        invalid!(
+            "`{}` is not a Modicon reference; use five or six digits, from 00001, 10001, 30001 or 40001",
+            excerpt(text)
+        )
+    };
+    if !matches!(text.len(), 5 | 6) || !text.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Err(wrong());
+    }
+    let table = match &text[..1] {
+        "0" => Table::Coil,
+        "1" => Table::Discrete,
+        "3" => Table::Input,
+        "4" => Table::Holding,
+        _ => return Err(wrong()),
+    };
+    let register = parse::within(1..=65536_u32)(&text[1..]).map_err(|_| wrong())?;
+    Ok((table, (register - 1) as u16))
+}
+
+/// Whether a decimal number may as well be a Modicon reference as a wire address.
+pub fn is_ambiguous(number: i128) -> bool {
+    (30_001..=49_999).contains(&number) || (300_001..=465_536).contains(&number)
+}
+
+fn bare(text: &str) -> Result<u16, Invalid> {
+    let number = parse::integer(text)?;
+    if text.to_ascii_lowercase().contains('x') || !is_ambiguous(number) {
+        return wire_address(text);
+    }
+    let as_reference = match reference(&number.to_string()) {
+        Ok((table, register)) => {
+            format!("ref:{number} for Modicon numbering, which is {table}:{register} on the wire")
+        }
+        Err(_) => format!("ref:{} for Modicon numbering, which counts from 1", number + 1),
+    };
+    let limit = if number > 65535 { ", were that not beyond 65535" } else { "" };
+    Err(invalid!(
+        "the number is ambiguous; write {as_reference}, or holding:{number} for wire address {number}{limit}"
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn names(text: &str) -> Vec<String> {
+        RawRange::parse(text).unwrap().points().map(|point| point.name).collect()
+    }
+
+    #[test]
+    fn table_prefix_is_a_wire_address_and_ref_is_modicon() {
+        assert_eq!(names("holding:40069"), ["holding:40069"]);
+        assert_eq!(names("ref:40069"), ["holding:68"]);
+        assert_eq!(names("ref:465536"), ["holding:65535"]);
+        assert_eq!(names("ref:30001..30002"), ["input:0", "input:1"]);
+        assert_eq!(names("ref:00001"), ["coil:0"]);
+        assert_eq!(names("ref:100004"), ["discrete:3"]);
+        assert_eq!(names("010"), ["holding:10"]);
+        assert_eq!(names("0x9C41"), ["holding:40001"]);
+    }
+
+    #[test]
+    fn bare_modicon_like_number_spells_out_both_readings() {
+        let error = RawRange::parse("40001").unwrap_err().0;
+        assert!(
+            error.contains("ref:40001") && error.contains("holding:0 ") && error.contains("holding:40001"),
+            "{error}"
+        );
+        assert!(RawRange::parse("400001").unwrap_err().0.contains("ref:400001"));
+    }
+
+    #[test]
+    fn range_steps_by_the_width_of_its_type() {
+        assert_eq!(names("input:0xE7..0xEA:f32:cdab"), ["input:231", "input:233"]);
+        assert!(RawRange::parse("holding:0..2:f32").unwrap_err().0.contains("end it at wire address 3"));
+    }
+
+    #[test]
+    fn malformed_points_are_refused() {
+        for text in [
+            "holding:",
+            "holding:65536",
+            "holding:65535:u32",
+            "holding:5..1",
+            "coil:0:f32",
+            "hold:1",
+            "ref:40000",
+            "ref:4001",
+            "ref:20001",
+            "holding:1:u16:abcd:x",
+            "holding:1:text0",
+        ] {
+            assert!(RawRange::parse(text).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! Modbus RTU without I/O: addresses, line timing, frames, and finding frames in a stream of bytes.
+//!
+//! Section numbers refer to *MODBUS over Serial Line V1.02* ("serial") and the *MODBUS Application
+//! Protocol V1.1b3* ("application").
+
+pub mod exception;
+pub mod finder;
+pub mod frame;
+mod line;
+pub mod pdu;
+pub mod shape;
+mod span;
+pub mod splitter;
+
+pub use line::{Address, Baud, Line, Parity, Place, StopBits};
+pub use span::{Span, Table};
+pub use tokio_modbus::{ExceptionCode, Request, Response};

@@ -1,0 +1,138 @@
+//! The simulated line: it takes a request and the time, and schedules the bytes that come back.
+
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
+
+use super::{Fault, Faults, Slave};
+use crate::rtu::{Address, ExceptionCode, Line, frame};
+
+/// Bytes are delivered this many at a time, as a UART's FIFO does.
+const BURST: usize = 16;
+
+struct Burst {
+    due: Instant,
+    bytes: Vec<u8>,
+    line: Line,
+    /// The silence owed after it, where the master can know that it is coming.
+    owed: Duration,
+}
+
+pub struct Network {
+    pub slaves: Vec<Slave>,
+    /// The fault for each request that a device would hear.
+    pub faults: Box<dyn Iterator<Item = Option<Fault>> + Send>,
+    pub echo: bool,
+    /// How many requests have come before the silence owed was over.
+    pub too_soon: u64,
+    pending: VecDeque<Burst>,
+    /// When each slave has finished its last reply. A slave answers its requests in order.
+    busy_until: Vec<Option<Instant>>,
+    free_at: Option<Instant>,
+}
+
+impl Network {
+    pub fn new(slaves: Vec<Slave>, faults: &Faults) -> Self {
+        Self {
+            busy_until: vec![None; slaves.len()],
+            slaves,
+            faults: Box::new(faults.schedule()),
+            echo: faults.echo,
+            too_soon: 0,
+            pending: VecDeque::new(),
+            free_at: None,
+        }
+    }
+
+    /// The master starts sending `request` on `line`.
+    pub fn hear(&mut self, request: &[u8], line: Line, now: Instant) {
+        self.too_soon += u64::from(self.free_at.take().is_some_and(|free| now < free));
+        if self.echo {
+            self.schedule(request, now, line, Duration::ZERO);
+        }
+        if !frame::is_intact(request) {
+            return;
+        }
+        let (address, pdu, heard) =
+            (Address(request[0]), frame::pdu(request), now + line.time_of(request.len()));
+        let hearers: Vec<usize> = (0..self.slaves.len())
+            .filter(|index| self.slaves[*index].hears(address, pdu, line, now))
+            .collect();
+        let fault = hearers.first().and_then(|_| self.faults.next()).flatten();
+        let mut answers = Vec::new();
+        for index in hearers {
+            let slave = &mut self.slaves[index];
+            let answer = match fault {
+                Some(Fault::Deaf) => None,
+                Some(Fault::Busy) => Some(slave.exception(pdu, ExceptionCode::ServerDeviceBusy)),
+                _ => slave.answer(pdu, now),
+            };
+            answers.extend(answer.filter(|_| !address.is_broadcast()).map(|answer| (index, answer)));
+        }
+        let Some((index, answer)) = answers.first() else { return };
+        let mut reply = frame::build(
+            if fault == Some(Fault::WrongAddress) { Address(address.0 ^ 0x40) } else { address },
+            answer,
+        );
+        if answers.len() > 1 {
+            // Two drivers on the line garble whatever they disagree on, the CRC at least.
+            reply.iter_mut().rev().take(2).for_each(|byte| *byte = !*byte);
+        }
+        self.reply(*index, reply, fault, heard);
+    }
+
+    fn reply(&mut self, index: usize, mut reply: Vec<u8>, fault: Option<Fault>, heard: Instant) {
+        let slave = &self.slaves[index];
+        // A device that has just changed its baud rate acknowledges at the new one.
+        let line = slave.place.line;
+        let queued = self.busy_until[index].filter(|busy| *busy > heard);
+        let mut start = queued.unwrap_or(heard) + slave.latency().max(line.silence());
+        let mut owed = (line.time_of(7) / 2).min(line.silence()).max(slave.profile().guard);
+        if queued.is_some() || matches!(fault, Some(Fault::Late | Fault::Slow)) {
+            owed = Duration::ZERO;
+        }
+        let before_crc = reply.len() - 3;
+        match fault {
+            Some(Fault::Drop) => return,
+            Some(Fault::Flip) => reply[before_crc] ^= 0x10,
+            Some(Fault::Cut) => reply.truncate(before_crc),
+            Some(Fault::JunkBefore) => reply = [&[0x00, 0xFF][..], &reply].concat(),
+            Some(Fault::JunkAfter) => reply.push(0x00),
+            Some(Fault::Late) => start += Fault::LATE,
+            Some(Fault::Slow) => start += Fault::SLOW,
+            Some(Fault::Split) => {
+                let rest = reply.split_off(3);
+                start = self.schedule(&reply, start, line, owed) + Fault::SPLIT;
+                reply = rest;
+            }
+            Some(Fault::Deaf | Fault::Busy | Fault::WrongAddress) | None => {}
+        }
+        self.busy_until[index] = Some(self.schedule(&reply, start, line, owed));
+    }
+
+    /// Puts `bytes` on the line from `start`, and returns when they end.
+    pub fn schedule(&mut self, bytes: &[u8], start: Instant, line: Line, owed: Duration) -> Instant {
+        bytes.chunks(BURST).fold(start, |time, burst| {
+            let due = time + line.time_of(burst.len());
+            let place = self.pending.partition_point(|earlier| earlier.due <= due);
+            self.pending.insert(place, Burst { due, bytes: burst.to_vec(), line, owed });
+            due
+        })
+    }
+
+    pub fn next_due(&self) -> Option<Instant> {
+        self.pending.front().map(|burst| burst.due)
+    }
+
+    /// The bytes due by `now`, as a master on `line` hears them.
+    pub fn deliver(&mut self, line: Line, now: Instant) -> Vec<u8> {
+        let mut heard = Vec::new();
+        while let Some(burst) = self.pending.pop_front_if(|burst| burst.due <= now) {
+            let garble = if burst.line.hears(line) { 0 } else { 0x5A };
+            heard.extend(burst.bytes.iter().map(|byte| byte ^ garble));
+            self.free_at = Some(burst.due + burst.owed);
+        }
+        heard
+    }
+}

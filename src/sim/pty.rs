@@ -1,0 +1,105 @@
+//! The simulated line on a pseudo-terminal, for other programs.
+
+use std::{
+    fs::File,
+    io::{self, Read, Write},
+    os::fd::{AsFd, OwnedFd},
+    path::PathBuf,
+    time::{Duration, Instant},
+};
+
+use nix::{
+    errno::Errno,
+    fcntl::{FcntlArg, OFlag, fcntl},
+    poll::{PollFd, PollFlags, ppoll},
+};
+
+use super::Network;
+use crate::{
+    bus::{TRACE, serial::ioctl::Settings},
+    clock::Clock,
+    rtu::{
+        Line,
+        frame::Hex,
+        splitter::{Piece, Splitter},
+    },
+};
+
+/// The silence that ends a request of no fixed form, or noise.
+const FRAME_END: Duration = Duration::from_millis(20);
+/// How often a request to stop is looked for.
+const STOP_CHECK: Duration = Duration::from_millis(100);
+
+pub struct Pty {
+    pub path: PathBuf,
+    near: File,
+    /// Held open so that the terminal and its settings outlive each client.
+    far: OwnedFd,
+}
+
+impl Pty {
+    /// Opens a terminal that starts out raw and on `line`.
+    pub fn open(line: Line) -> io::Result<Self> {
+        let pair = nix::pty::openpty(None, None)?;
+        Settings::of(&pair.slave)?.raw_on(line).apply(&pair.slave)?;
+        fcntl(&pair.master, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
+        Ok(Self { path: nix::unistd::ttyname(&pair.slave)?, near: pair.master.into(), far: pair.slave })
+    }
+
+    /// Serves until a stop is requested.
+    pub fn serve(&mut self, network: &mut Network, clock: &Clock) -> io::Result<()> {
+        let mut splitter = Splitter::of_requests();
+        let mut last_heard = Instant::now();
+        while !clock.stopped() {
+            let frame_end = splitter.is_waiting().then_some(last_heard + FRAME_END);
+            let deadline = network
+                .next_due()
+                .into_iter()
+                .chain(frame_end)
+                .fold(Instant::now() + STOP_CHECK, Instant::min);
+            let bytes = self.receive(deadline)?;
+            let (now, line) = (Instant::now(), Settings::of(&self.far)?.line().unwrap_or_default());
+            if !bytes.is_empty() {
+                last_heard = now;
+            }
+            for piece in
+                if now >= last_heard + FRAME_END { splitter.silence() } else { splitter.push(&bytes) }
+            {
+                let (Piece::Request(frame) | Piece::Reply(frame) | Piece::Noise(frame)) = piece;
+                tracing::trace!(target: TRACE, "> {}", Hex(&frame));
+                let before = network.too_soon;
+                network.hear(&frame, line, now);
+                if network.too_soon > before {
+                    tracing::debug!("{} came before the silence owed was over", Hex(&frame));
+                }
+            }
+            self.send(&network.deliver(line, now))?;
+        }
+        Ok(())
+    }
+
+    fn receive(&mut self, deadline: Instant) -> io::Result<Vec<u8>> {
+        let wait = deadline.saturating_duration_since(Instant::now());
+        match ppoll(&mut [PollFd::new(self.near.as_fd(), PollFlags::POLLIN)], Some(wait.into()), None) {
+            Ok(_) | Err(Errno::EINTR) => {}
+            Err(error) => return Err(error.into()),
+        }
+        let mut buffer = [0; 1024];
+        match self.near.read(&mut buffer) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(Vec::new()),
+            read => Ok(buffer[..read?].to_vec()),
+        }
+    }
+
+    /// Bytes that no client takes are lost, as on a real line.
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        tracing::trace!(target: TRACE, "< {}", Hex(bytes));
+        match self.near.write_all(bytes) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(()),
+            written => written,
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! What is on the line: buses and their devices, from a site file or from the command line.
+
+mod file;
+mod port;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    path::PathBuf,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+pub use port::Port;
+
+use crate::{
+    bus::{Bus, RtuLink, Socket, Target, TcpLink, Wire, serial},
+    clock::Clock,
+    driver::Device,
+    input::{Invalid, invalid},
+    profile::{Point, Profile},
+    rtu::{Address, Baud, Line, Parity, Place, StopBits, finder::Echo},
+    sim::{self, Faults, Network, SimWire, Slave},
+};
+
+/// The most devices and points in one site, and the most buses, each of which takes a thread.
+pub const MAX_DEVICES: usize = 4096;
+pub const MAX_POINTS: usize = 250_000;
+pub const MAX_BUSES: usize = 256;
+
+pub const DEFAULT_EVERY: Duration = Duration::from_secs(1);
+
+/// Settings that one level may give: the command line, a device, or a bus. The profile comes last.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Tuning {
+    pub address: Option<Address>,
+    pub baud: Option<Baud>,
+    pub parity: Option<Parity>,
+    pub stop_bits: Option<StopBits>,
+    pub timeout: Option<Duration>,
+    pub retries: Option<u8>,
+    pub guard: Option<Duration>,
+}
+
+impl Tuning {
+    /// These settings, and `lower`'s where these give none.
+    pub fn or(self, lower: Self) -> Self {
+        Self {
+            address: self.address.or(lower.address),
+            baud: self.baud.or(lower.baud),
+            parity: self.parity.or(lower.parity),
+            stop_bits: self.stop_bits.or(lower.stop_bits),
+            timeout: self.timeout.or(lower.timeout),
+            retries: self.retries.or(lower.retries),
+            guard: self.guard.or(lower.guard),
+        }
+    }
+
+    pub fn target(self, profile: &Profile) -> Target {
+        let Place { address, line } = profile.place;
+        let line = Line {
+            baud: self.baud.unwrap_or(line.baud),
+            parity: self.parity.unwrap_or(line.parity),
+            stop_bits: self.stop_bits.unwrap_or(line.stop_bits),
+        };
+        Target {
+            place: Place { address: self.address.unwrap_or(address), line },
+            timeout: self.timeout.or(profile.timeout).unwrap_or(Target::TIMEOUT),
+            retries: self.retries.unwrap_or(Target::RETRIES),
+            // What a device needs is never cut short.
+            guard: self.guard.unwrap_or_default().max(profile.guard),
+        }
+    }
+
+    pub fn device(self, profile: Arc<Profile>) -> Device {
+        let target = self.target(&profile);
+        let name = if profile.name.is_empty() {
+            format!("address-{}", target.place.address)
+        } else {
+            profile.name.clone()
+        };
+        Device { name, profile, target }
+    }
+}
+
+/// Settings of the port itself.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Adapter {
+    pub echo: Option<Echo>,
+    pub rs485: Option<bool>,
+    pub wait: Option<Duration>,
+}
+
+impl Adapter {
+    pub fn or(self, lower: Self) -> Self {
+        Self {
+            echo: self.echo.or(lower.echo),
+            rs485: self.rs485.or(lower.rs485),
+            wait: self.wait.or(lower.wait),
+        }
+    }
+}
+
+/// What the command line says, which goes before any file.
+#[derive(Debug, Clone, Default)]
+pub struct Overrides {
+    pub port: Option<Port>,
+    /// The port of a bus that names none.
+    pub default_port: Option<Port>,
+    pub tuning: Tuning,
+    pub adapter: Adapter,
+    pub every: Option<Duration>,
+}
+
+/// The `[mqtt]` table.
+#[derive(Debug, Clone, Default)]
+pub struct MqttSettings {
+    pub url: Option<String>,
+    pub username: Option<String>,
+    pub password_file: Option<PathBuf>,
+    pub ca_file: Option<PathBuf>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Site {
+    /// `None` for a lone device, whose columns need no device's name.
+    pub name: Option<String>,
+    pub buses: Vec<SiteBus>,
+    pub mqtt: MqttSettings,
+    pub metrics: Option<String>,
+}
+
+#[derive(Debug, Clone)]
+pub struct SiteBus {
+    pub port: Option<Port>,
+    pub adapter: Adapter,
+    /// The devices that are read.
+    pub members: Vec<Member>,
+    /// The devices that a simulated bus holds.
+    pub simulated: Vec<Device>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Member {
+    pub device: Device,
+    pub points: Vec<Arc<Point>>,
+    pub every: Duration,
+}
+
+impl Site {
+    pub fn members(&self) -> impl Iterator<Item = &Member> {
+        self.buses.iter().flat_map(|bus| &bus.members)
+    }
+
+    /// The site with `patterns` in place of its own points. With several devices, each is `DEVICE.PATTERN`.
+    pub fn narrowed(mut self, patterns: &[String]) -> Result<Self, Invalid> {
+        if patterns.is_empty() {
+            return Ok(self);
+        }
+        let alone = self.members().count() == 1;
+        let own = |member: &Member, pattern: &String| {
+            let prefixed = pattern.strip_prefix(&member.device.name).and_then(|rest| rest.strip_prefix('.'));
+            prefixed.or((alone || pattern == "*").then_some(pattern)).map(str::to_owned)
+        };
+        if let Some(pattern) =
+            patterns.iter().find(|pattern| self.members().all(|member| own(member, pattern).is_none()))
+        {
+            return Err(invalid!(
+                "`{pattern}` names no device of the site; write DEVICE.{pattern}, or choose the device with -d"
+            ));
+        }
+        for member in self.buses.iter_mut().flat_map(|bus| &mut bus.members) {
+            let patterns: Vec<String> = patterns.iter().filter_map(|pattern| own(member, pattern)).collect();
+            member.points =
+                if patterns.is_empty() { Vec::new() } else { member.device.profile.select(&patterns)? };
+        }
+        self.buses.iter_mut().for_each(|bus| bus.members.retain(|member| !member.points.is_empty()));
+        self.buses.retain(|bus| !bus.members.is_empty());
+        Ok(self)
+    }
+}
+
+impl SiteBus {
+    pub fn port(&self) -> Result<&Port, Invalid> {
+        self.port.as_ref().ok_or_else(|| {
+            invalid!("no port is given; add -p PORT or set RTUCTL_PORT (rtuctl ports lists them, and -p sim needs no hardware)")
+        })
+    }
+
+    /// The bus. Its port is opened when it is first needed.
+    pub fn connect(&self, clock: &Clock) -> Result<Bus, Invalid> {
+        let Adapter { echo, rs485, wait } = self.adapter;
+        let wire: Box<dyn Wire> = match self.port()? {
+            Port::Tcp(endpoint) => return Ok(Bus::new(TcpLink::new(endpoint.clone()), clock.clone())),
+            Port::RtuOverTcp(endpoint) => Box::new(Socket::new(endpoint.clone())),
+            Port::Sim(faults) => {
+                Box::new(SimWire::new(Arc::new(Mutex::new(self.network(faults, clock)?)), clock.clone()))
+            }
+            Port::Serial(path) => {
+                let options = serial::Options {
+                    path: path.clone(),
+                    rs485: rs485.unwrap_or(false),
+                    wait: wait.unwrap_or(serial::Options::WAIT),
+                };
+                Box::new(serial::Serial::new(options, clock.clone()))
+            }
+        };
+        Ok(Bus::new(RtuLink::new(wire, echo.unwrap_or_default(), clock.clone()), clock.clone()))
+    }
+
+    /// The simulated devices on one line.
+    pub fn network(&self, faults: &Faults, clock: &Clock) -> Result<Network, Invalid> {
+        let mut slaves: Vec<Slave> = Vec::new();
+        for Device { profile, target, .. } in &self.simulated {
+            sim::check_model(profile)?;
+            // A broadcast or a recovery address is no device's own.
+            let borrowed = target.place.address.is_broadcast()
+                || profile.line_change.recovery_address == Some(target.place.address);
+            let place = Place {
+                address: if borrowed { profile.place.address } else { target.place.address },
+                ..target.place
+            };
+            if !slaves.iter().any(|slave| slave.place == place) {
+                slaves.push(Slave::new(profile.clone(), place, clock.now()));
+            }
+        }
+        Ok(Network::new(
+            slaves,
+            &Faults { echo: faults.echo || self.adapter.echo == Some(Echo::On), ..faults.clone() },
+        ))
+    }
+}

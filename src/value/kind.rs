@@ -1,0 +1,127 @@
+//! Data types and the order of their bytes.
+
+use std::{fmt, ops::RangeInclusive, str::FromStr};
+
+use crate::{
+    input::{Invalid, keywords, parse, suggest},
+    rtu::pdu,
+};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum Kind {
+    /// A coil, or a register that holds 0 or 1.
+    Bool,
+    #[default]
+    U16,
+    I16,
+    U32,
+    I32,
+    U64,
+    I64,
+    F32,
+    F64,
+    /// One register, shown as four hex digits.
+    Hex,
+    /// One register of four decimal digits.
+    Bcd,
+    /// A major and a minor number in two registers, shown as `01.02`.
+    Version,
+    /// This many characters, two to a register.
+    Text(u8),
+}
+
+const NAMED: [(&str, Kind); 12] = [
+    ("u16", Kind::U16),
+    ("i16", Kind::I16),
+    ("u32", Kind::U32),
+    ("i32", Kind::I32),
+    ("u64", Kind::U64),
+    ("i64", Kind::I64),
+    ("f32", Kind::F32),
+    ("f64", Kind::F64),
+    ("hex", Kind::Hex),
+    ("bcd", Kind::Bcd),
+    ("bool", Kind::Bool),
+    ("version", Kind::Version),
+];
+
+impl Kind {
+    /// How many registers or bits the type takes.
+    pub fn width(self) -> u16 {
+        match self {
+            Self::Bool | Self::U16 | Self::I16 | Self::Hex | Self::Bcd => 1,
+            Self::U32 | Self::I32 | Self::F32 | Self::Version => 2,
+            Self::U64 | Self::I64 | Self::F64 => 4,
+            Self::Text(length) => u16::from(length).div_ceil(2),
+        }
+    }
+
+    /// The codes that an integer type can hold.
+    pub fn codes(self) -> Option<RangeInclusive<i128>> {
+        let bits = 16 * self.width();
+        match self {
+            Self::U16 | Self::U32 | Self::U64 | Self::Hex => Some(0..=(1 << bits) - 1),
+            Self::I16 | Self::I32 | Self::I64 => Some(-(1 << (bits - 1))..=(1 << (bits - 1)) - 1),
+            Self::Bcd => Some(0..=9999),
+            Self::Bool | Self::F32 | Self::F64 | Self::Version | Self::Text(_) => None,
+        }
+    }
+
+    pub fn is_float(self) -> bool {
+        matches!(self, Self::F32 | Self::F64)
+    }
+
+    /// Whether the type is a quantity, which can have a scale.
+    pub fn is_number(self) -> bool {
+        self.is_float() || (self.codes().is_some() && self != Self::Hex)
+    }
+}
+
+impl FromStr for Kind {
+    type Err = Invalid;
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let lower = text.trim().to_ascii_lowercase();
+        if let Some(length) = lower.strip_prefix("text").filter(|length| !length.is_empty()) {
+            return parse::within(1..=250)(length)
+                .map(Self::Text)
+                .map_err(|error| error.of("the length of a text"));
+        }
+        if let Some((_, kind)) = NAMED.iter().find(|(name, _)| *name == lower) {
+            return Ok(*kind);
+        }
+        Err(suggest::unknown("type", text, NAMED.iter().map(|(name, _)| *name).chain(["text10"])))
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(length) => write!(f, "text{length}"),
+            _ => f.write_str(NAMED.iter().find(|(_, kind)| kind == self).map_or("", |(name, _)| name)),
+        }
+    }
+}
+
+keywords! {
+    /// The order of a value's bytes on the wire, `a` being the most significant.
+    #[derive(Default)]
+    pub enum Order ("byte order") { #[default] Abcd = "abcd", Cdab = "cdab", Badc = "badc", Dcba = "dcba" }
+}
+
+impl Order {
+    /// Turns wire order into natural order, and back. Text keeps the order of its registers.
+    pub(super) fn arrange(self, kind: Kind, words: &[u16]) -> Vec<u16> {
+        let mut words = words.to_vec();
+        if matches!(self, Self::Cdab | Self::Dcba) && !matches!(kind, Kind::Text(_)) {
+            words.reverse();
+        }
+        if matches!(self, Self::Badc | Self::Dcba) {
+            words.iter_mut().for_each(|word| *word = word.swap_bytes());
+        }
+        words
+    }
+
+    pub(super) fn bytes(self, kind: Kind, words: &[u16]) -> Vec<u8> {
+        pdu::to_bytes(&self.arrange(kind, words))
+    }
+}

@@ -1,0 +1,173 @@
+//! What the live view knows, and what the keys do to it.
+
+use std::{collections::VecDeque, ops::ControlFlow, sync::Arc};
+
+use jiff::Timestamp;
+use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+
+use crate::{
+    bus::Tally,
+    output::Zone,
+    poll::{DeviceId, Row},
+    profile::Point,
+    site::Site,
+    value::{Outcome, Value},
+};
+
+/// The most readings kept for one point, and for all together.
+const HISTORY: usize = 600;
+const ALL_HISTORY: usize = 2_000_000;
+
+pub struct Track {
+    pub device: DeviceId,
+    pub point: Arc<Point>,
+    /// With the device's name, if there are several.
+    pub label: String,
+    pub latest: Option<Outcome>,
+    /// The lowest and highest values seen.
+    pub extremes: Option<(Value, Value)>,
+    /// A bad reading is a gap.
+    pub history: VecDeque<(Timestamp, Option<f64>)>,
+}
+
+pub struct DeviceView {
+    pub name: String,
+    pub answered: Option<bool>,
+    pub last: Tally,
+    pub total: Tally,
+    first_track: usize,
+}
+
+pub struct Model {
+    pub title: String,
+    pub zone: Zone,
+    pub updated: Option<Timestamp>,
+    pub devices: Vec<DeviceView>,
+    pub tracks: Vec<Track>,
+    /// The tracks that pass the filter.
+    pub visible: Vec<usize>,
+    /// Positions in `visible`: the selected track, and the first on the screen.
+    pub selected: usize,
+    pub scroll: usize,
+    pub page: usize,
+    pub filter: String,
+    pub typing: bool,
+    pub message: Option<String>,
+}
+
+impl Model {
+    pub fn new(site: &Site, zone: Zone) -> Self {
+        let (mut devices, mut tracks) = (Vec::new(), Vec::new());
+        let several = site.members().count() > 1;
+        for (index, member) in site.members().enumerate() {
+            let name = member.device.name.clone();
+            let first_track = tracks.len();
+            tracks.extend(member.points.iter().map(|point| Track {
+                device: DeviceId(index),
+                point: point.clone(),
+                label: if several { format!("{name}.{}", point.name) } else { point.name.clone() },
+                latest: None,
+                extremes: None,
+                history: VecDeque::new(),
+            }));
+            devices.push(DeviceView {
+                name,
+                answered: None,
+                last: Tally::default(),
+                total: Tally::default(),
+                first_track,
+            });
+        }
+        let lone = site.members().next().map(|member| member.device.target.place.to_string());
+        Self {
+            title: site.name.clone().or(lone).unwrap_or_default(),
+            zone,
+            updated: None,
+            visible: (0..tracks.len()).collect(),
+            devices,
+            tracks,
+            selected: 0,
+            scroll: 0,
+            page: 1,
+            filter: String::new(),
+            typing: false,
+            message: None,
+        }
+    }
+
+    pub fn current(&self) -> Option<&Track> {
+        self.visible.get(self.selected).map(|index| &self.tracks[*index])
+    }
+
+    pub fn record(&mut self, row: &Row) {
+        let kept = (ALL_HISTORY / self.tracks.len().max(1)).min(HISTORY);
+        self.updated = Some(row.time);
+        for report in &row.reports {
+            let device = &mut self.devices[report.device.0];
+            (device.answered, device.last) = (Some(report.answered), report.tally);
+            device.total += report.tally;
+            for (track, sample) in self.tracks[device.first_track..].iter_mut().zip(&report.samples) {
+                track.latest = Some(sample.outcome.clone());
+                track
+                    .history
+                    .drain(..(track.history.len() + 1).saturating_sub(kept).min(track.history.len()));
+                track.history.push_back((sample.time, sample.outcome.as_ref().ok().and_then(Value::to_f64)));
+                if let Ok(value @ Value::Number(_)) = &sample.outcome {
+                    let (low, high) = track.extremes.get_or_insert_with(|| (value.clone(), value.clone()));
+                    if value.to_f64() < low.to_f64() {
+                        *low = value.clone();
+                    } else if value.to_f64() > high.to_f64() {
+                        *high = value.clone();
+                    }
+                }
+            }
+        }
+    }
+
+    /// Acts on a key. `Break` is the wish to quit.
+    pub fn press(&mut self, key: KeyEvent) -> ControlFlow<()> {
+        match key.code {
+            KeyCode::Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => {
+                return ControlFlow::Break(());
+            }
+            KeyCode::Char(letter) if self.typing => self.set_filter(format!("{}{letter}", self.filter)),
+            KeyCode::Backspace if self.typing => self.set_filter(
+                self.filter.chars().take(self.filter.chars().count().saturating_sub(1)).collect(),
+            ),
+            KeyCode::Enter => self.typing = false,
+            KeyCode::Esc if self.typing || !self.filter.is_empty() => {
+                self.typing = false;
+                self.set_filter(String::new());
+            }
+            KeyCode::Char('q' | 'Q') | KeyCode::Esc => return ControlFlow::Break(()),
+            KeyCode::Char('/') => self.typing = true,
+            KeyCode::Char('r') => self.tracks.iter_mut().for_each(|track| track.extremes = None),
+            KeyCode::Up | KeyCode::Char('k') => self.selected = self.selected.saturating_sub(1),
+            KeyCode::Down | KeyCode::Char('j') => self.selected += 1,
+            KeyCode::PageUp => self.selected = self.selected.saturating_sub(self.page),
+            KeyCode::PageDown => self.selected += self.page,
+            KeyCode::Home => self.selected = 0,
+            KeyCode::End => self.selected = usize::MAX,
+            KeyCode::Tab => {
+                let here = self.current().map(|track| track.device);
+                self.selected = self
+                    .visible
+                    .iter()
+                    .position(|index| Some(self.tracks[*index].device) > here)
+                    .unwrap_or(0);
+            }
+            _ => {}
+        }
+        self.selected = self.selected.min(self.visible.len().saturating_sub(1));
+        ControlFlow::Continue(())
+    }
+
+    /// Keeps the tracks whose label holds each word of `filter`.
+    fn set_filter(&mut self, filter: String) {
+        let lower = filter.to_lowercase();
+        let passes =
+            |track: &Track| lower.split([' ', '*']).all(|word| track.label.to_lowercase().contains(word));
+        self.visible = (0..self.tracks.len()).filter(|index| passes(&self.tracks[*index])).collect();
+        (self.filter, self.selected, self.scroll) = (filter, 0, 0);
+    }
+}
