@@ -1,1 +1,284 @@
+//! What the unit tests share: a simulated bus on a virtual clock, with a transcript of bytes and waits.
 
+use std::{
+    collections::VecDeque,
+    fmt::Write,
+    io,
+    path::Path,
+    sync::{Arc, Mutex, MutexGuard},
+    time::{Duration, Instant},
+};
+
+use proptest::test_runner::{Config, RngSeed};
+use tracing_subscriber::{Layer, layer, prelude::*};
+
+use crate::{
+    bus::{Bus, PortError, RtuLink, Unfinished, Wire},
+    clock::{Clock, lock},
+    driver::{Assignment, Device, Patience, Reader},
+    input::{doc::Doc, parse},
+    profile::{Profile, Registry},
+    rtu::{Address, Line, finder::Echo, frame::Hex},
+    sim::{Fault, Faults, Network, SimWire, Slave},
+    site::Tuning,
+};
+
+pub const TIMEOUT: Duration = Duration::from_millis(300);
+
+/// A device whose registers 0 to 19 hold ten times their number, with 20 coils.
+pub const PLAIN: &str = r#"
+name = "plain"
+[[point]]
+name = "r{n}"
+repeat = 20
+first = 0
+register = 0
+access = "rw"
+example = [0, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100, 110, 120, 130, 140, 150, 160, 170, 180, 190]
+[[point]]
+name = "c{n}"
+repeat = 20
+first = 0
+table = "coil"
+register = 0
+access = "rw"
+"#;
+
+pub fn bytes(hex: &str) -> Vec<u8> {
+    parse::hex_bytes(hex).unwrap()
+}
+
+pub fn strings(words: &str) -> Vec<String> {
+    words.split_whitespace().map(str::to_owned).collect()
+}
+
+pub fn seeded() -> Config {
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+/// A built-in profile by name, or a profile's text.
+pub fn profile(source: &str) -> Arc<Profile> {
+    match source.contains('\n') {
+        true => Arc::new(Profile::load(&Doc::parse("test.toml".into(), source.into()).unwrap()).unwrap()),
+        false => Registry::default().load(source, Path::new("")).unwrap(),
+    }
+}
+
+/// A device at `address` on its profile's line, with a timeout of 300 ms.
+pub fn device(source: &str, address: u8) -> Device {
+    Tuning { address: Some(Address(address)), timeout: Some(TIMEOUT), ..Tuning::default() }
+        .device(profile(source))
+}
+
+pub fn at_baud(mut device: Device, rate: u32) -> Device {
+    device.target.place.line.baud = rate.to_string().parse().unwrap();
+    device
+}
+
+pub fn assignments(device: &Device, words: &str) -> Vec<Assignment> {
+    Assignment::parse_all(&device.profile, &strings(words)).unwrap()
+}
+
+/// What has passed on the wire, and what a test does to it.
+#[derive(Default)]
+pub struct Tape {
+    pub transcript: String,
+    pub sent: Vec<(Instant, Vec<u8>)>,
+    /// Replies that are played instead of the simulator's, one for each request.
+    pub canned: VecDeque<Vec<u8>>,
+    /// Ctrl-C comes after this many requests.
+    pub interrupt_after: Option<usize>,
+    pub unplugged: bool,
+    pub networked: bool,
+    pub opens: usize,
+    pub off_record: bool,
+    pub note: Option<Unfinished>,
+}
+
+struct Tapped {
+    wire: SimWire,
+    network: Arc<Mutex<Network>>,
+    tape: Arc<Mutex<Tape>>,
+    clock: Clock,
+    start: Instant,
+    line: Line,
+}
+
+impl Tapped {
+    fn record(&self, what: String) {
+        let elapsed = (self.clock.now() - self.start).as_secs_f64() * 1e3;
+        writeln!(lock(&self.tape).transcript, "{elapsed:9.1} ms  {what}").unwrap();
+    }
+
+    fn plugged(&self) -> io::Result<()> {
+        if lock(&self.tape).unplugged { Err(io::ErrorKind::BrokenPipe.into()) } else { Ok(()) }
+    }
+}
+
+impl Wire for Tapped {
+    fn name(&self) -> &str {
+        "test"
+    }
+
+    fn open(&mut self, line: Line) -> Result<Option<Unfinished>, PortError> {
+        lock(&self.tape).opens += 1;
+        self.plugged().and_then(|()| self.set_line(line)).map_err(|_| PortError::Missing("test".into()))?;
+        Ok(lock(&self.tape).note.take())
+    }
+
+    fn close(&mut self) {}
+
+    fn set_line(&mut self, line: Line) -> io::Result<()> {
+        if !lock(&self.tape).off_record {
+            self.record(format!("line {line}"));
+        }
+        self.line = line;
+        self.wire.set_line(line)
+    }
+
+    fn send(&mut self, frame: &[u8]) -> io::Result<()> {
+        self.plugged()?;
+        if lock(&self.tape).off_record {
+            return self.wire.send(frame);
+        }
+        self.record(format!("> {}", Hex(frame)));
+        let mut tape = lock(&self.tape);
+        tape.sent.push((self.clock.now(), frame.to_vec()));
+        if tape.interrupt_after == Some(tape.sent.len()) {
+            self.clock.stop();
+        }
+        if let Some(reply) = tape.canned.pop_front() {
+            let start = self.clock.now() + self.line.time_of(frame.len()) + self.line.silence();
+            lock(&self.network).schedule(&reply, start, self.line, Duration::ZERO);
+            return Ok(());
+        }
+        self.wire.send(frame)
+    }
+
+    fn receive(&mut self, into: &mut Vec<u8>, deadline: Instant) -> io::Result<usize> {
+        self.plugged()?;
+        let count = self.wire.receive(into, deadline)?;
+        if count > 0 && !lock(&self.tape).off_record {
+            self.record(format!("< {}", Hex(&into[into.len() - count..])));
+        }
+        Ok(count)
+    }
+
+    fn worth_closing(&self, _: Duration) -> bool {
+        false
+    }
+
+    fn is_networked(&self) -> bool {
+        lock(&self.tape).networked
+    }
+}
+
+/// A line with simulated devices on a virtual clock.
+pub struct Rack {
+    pub clock: Clock,
+    network: Arc<Mutex<Network>>,
+    tape: Arc<Mutex<Tape>>,
+}
+
+impl Rack {
+    pub fn new(devices: &[&Device]) -> (Self, Bus) {
+        let clock = Clock::simulated();
+        let slaves =
+            devices.iter().map(|device| Slave::new(device.profile.clone(), device.target.place, clock.now()));
+        let network = Arc::new(Mutex::new(Network::new(slaves.collect(), &Faults::default())));
+        let rack = Self { clock, network, tape: Arc::default() };
+        let bus = rack.bus(Echo::Auto);
+        (rack, bus)
+    }
+
+    pub fn bus(&self, echo: Echo) -> Bus {
+        let (network, clock) = (self.network.clone(), self.clock.clone());
+        let wire = SimWire::new(network.clone(), clock.clone());
+        let tapped = Tapped {
+            wire,
+            network,
+            tape: self.tape.clone(),
+            start: clock.now(),
+            clock,
+            line: Line::default(),
+        };
+        Bus::new(RtuLink::new(Box::new(tapped), echo, self.clock.clone()), self.clock.clone())
+    }
+
+    pub fn network(&self) -> MutexGuard<'_, Network> {
+        lock(&self.network)
+    }
+
+    pub fn tape(&self) -> MutexGuard<'_, Tape> {
+        lock(&self.tape)
+    }
+
+    /// The faults of the next exchanges, in order.
+    pub fn faults(&self, faults: impl IntoIterator<Item = Option<Fault>, IntoIter: Send + 'static>) {
+        self.network().faults = Box::new(faults.into_iter());
+    }
+
+    /// Faults only the exchange with this number, counted from 0.
+    pub fn fault_at(&self, number: usize, fault: Fault) {
+        self.faults(std::iter::repeat_n(None, number).chain([Some(fault)]));
+    }
+
+    pub fn can(&self, replies: &[&str]) {
+        self.tape().canned.extend(replies.iter().map(|reply| bytes(reply)));
+    }
+
+    pub fn sent(&self) -> Vec<String> {
+        self.tape().sent.iter().map(|(_, frame)| Hex(frame).to_string()).collect()
+    }
+
+    /// The requests that write, without their CRC.
+    pub fn writes(&self) -> Vec<String> {
+        let tape = self.tape();
+        let writes = tape.sent.iter().filter(|(_, frame)| matches!(frame[1], 5 | 6 | 15 | 16));
+        writes.map(|(_, frame)| Hex(&frame[..frame.len() - 2]).to_string()).collect()
+    }
+
+    /// A point of the first simulated device.
+    pub fn get(&self, name: &str) -> String {
+        self.network().slaves[0].memory.get(name)
+    }
+
+    pub fn set(&self, name: &str, value: &str) {
+        self.network().slaves[0].memory.set(name, value);
+        assert_eq!(self.get(name), value);
+    }
+}
+
+/// Reads `patterns`, and shows each value, or its quality in angle brackets.
+pub fn read(bus: &mut Bus, device: &Device, patterns: &str) -> Vec<String> {
+    let points = device.profile.select(&strings(patterns)).unwrap();
+    let readout = Reader::new(device, points).read(bus, device, Patience::Full);
+    readout.samples.iter().map(|sample| shown(&sample.outcome)).collect()
+}
+
+pub fn shown(outcome: &crate::value::Outcome) -> String {
+    outcome.as_ref().map_or_else(|quality| format!("<{quality}>"), ToString::to_string)
+}
+
+/// Runs `work`, and returns with its result the messages that a user would see.
+pub fn messages<T>(work: impl FnOnce() -> T) -> (T, Vec<String>) {
+    struct Keep(Arc<Mutex<Vec<String>>>);
+
+    impl<S: tracing::Subscriber> Layer<S> for Keep {
+        fn on_event(&self, event: &tracing::Event<'_>, _: layer::Context<'_, S>) {
+            if *event.metadata().level() <= tracing::Level::INFO {
+                event.record(&mut |_: &tracing::field::Field, value: &dyn std::fmt::Debug| {
+                    lock(&self.0).push(format!("{value:?}"))
+                });
+            }
+        }
+    }
+
+    // With no global subscriber, another test's thread could mark a message as one that nobody wants.
+    tracing::subscriber::set_global_default(tracing_subscriber::registry()).ok();
+    let kept = Arc::<Mutex<Vec<String>>>::default();
+    let result =
+        tracing::subscriber::with_default(tracing_subscriber::registry().with(Keep(kept.clone())), work);
+    let messages = lock(&kept).clone();
+    (result, messages)
+}

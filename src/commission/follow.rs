@@ -40,10 +40,7 @@ impl Change<'_> {
         }
         let (from, to, blind) = (self.device.target.place, self.destination(), self.is_blind());
         let asked_for = std::mem::replace(&mut self.restart, true);
-        self.state.after_restart = (to != from).then_some(to);
-        let line = self.line.clone();
-        self.write_phase(|change| &mut change.line)?;
-        self.stored.extend(line);
+        self.store_line_settings()?;
         if !(asked_for || self.options.restart) {
             self.restart = false;
             tracing::warn!(
@@ -53,6 +50,28 @@ impl Change<'_> {
         }
         self.check_interrupt()?;
         self.restart_and_follow(from, to, blind)
+    }
+
+    /// Writes line settings that wait for a restart, keeping track of where that would put the device.
+    fn store_line_settings(&mut self) -> Result<(), Error> {
+        let (profile, from, line) =
+            (self.device.profile.clone(), self.device.target.place, self.line.clone());
+        let start = route::destination(&profile, from, &self.stored);
+        let outcome = self.write_phase(|change| &mut change.line);
+        let mut places = route::stops(&profile, start, &line);
+        if outcome.is_ok() {
+            self.stored.retain(|old| line.iter().all(|new| new.point.span != old.point.span));
+            self.stored.extend(line);
+            places = vec![self.destination()];
+        } else if let Ok(held) = self.device.read_back(self.bus, &self.stored) {
+            let held: Vec<_> =
+                held.into_iter().map(|(old, words)| Assignment { point: old.point.clone(), words }).collect();
+            places = vec![route::destination(&profile, from, &held)];
+        } else {
+            places.insert(0, start);
+        }
+        self.state.after_restart = if places == [from] { Vec::new() } else { places };
+        outcome
     }
 
     /// Sends `assignment` to `target` once. An outcome that is not known is no error, but `false`.
@@ -98,7 +117,7 @@ impl Change<'_> {
                 Err(failure) => failure,
             };
             match self.look(from, assignments)? {
-                Ok(look) => return Ok((look, from == to)),
+                Ok(look) => return Ok((look, from.overlaps(to))),
                 Err(_) if rounds_left == 0 => return Err(failure),
                 Err(_) => rounds_left -= 1,
             }
@@ -135,7 +154,7 @@ impl Change<'_> {
                 }
                 (Look::Changed, _) => {
                     self.arrive(from);
-                    self.state.after_restart = Some(to);
+                    self.state.after_restart = vec![to];
                     self.line.remove(0);
                     return Err(Error::Differs(format!(
                         "the device stored {step}, but stays where it was; it needs a power cycle"
@@ -185,17 +204,18 @@ impl Change<'_> {
             );
             return Ok(false);
         }
-        // Later entries are the newer ones.
-        let mut expected = self.stored.clone();
-        expected.reverse();
-        expected.sort_by_key(|assignment| assignment.point.span);
-        expected.dedup_by_key(|assignment| assignment.point.span);
+        let expected = self.stored.clone();
         if expected.is_empty() {
             let any = profile.points.iter().find(|point| point.is_readable());
             return self.await_any(any.map(|point| &**point), started).map(|()| true);
         }
+        let note =
+            profile.line_change.restart_note.as_ref().map(|note| format!(" ({note})")).unwrap_or_default();
         // Ctrl-C does not cut this short: the user must be told where the device is.
         let mut seen = self.look(to, &expected)?.ok().map(|look| (look, true));
+        if seen.is_some() && to.overlaps(from) {
+            tracing::warn!("the device was not seen to fall silent, so it may not have restarted{note}");
+        }
         while seen.is_none() && self.bus.clock().now() < started + profile.line_change.restart_time {
             self.bus.clock().sleep(RESTART_REFUSAL / 3);
             seen = self.look(to, &expected)?.ok().map(|look| (look, true));
@@ -212,12 +232,7 @@ impl Change<'_> {
             ))),
             (_, false) => {
                 self.arrive(from);
-                let note = profile
-                    .line_change
-                    .restart_note
-                    .as_ref()
-                    .map(|note| format!(" ({note})"))
-                    .unwrap_or_default();
+
                 Err(power_cycle(&format!("the device did not restart{note}")))
             }
         }
@@ -248,6 +263,6 @@ impl Change<'_> {
     }
 
     fn restarted(&mut self, place: Place) {
-        (self.restart, self.state.after_restart, self.device.target.place) = (false, None, place);
+        (self.restart, self.state.after_restart, self.device.target.place) = (false, Vec::new(), place);
     }
 }

@@ -3,14 +3,17 @@
 pub mod action;
 mod broadcast;
 mod change;
+mod check;
 mod follow;
 pub mod identify;
 mod route;
 pub mod scan;
 pub mod settings;
 mod state;
+mod survey;
 #[cfg(test)]
 mod tests;
 
-pub use change::{Change, Difference, Options};
+pub use change::{Change, Options};
 pub use route::resolve_recovery;
+pub use survey::Difference;

@@ -8,6 +8,8 @@ use crate::rtu::Place;
 pub enum Whereabouts {
     /// It answered here, and nothing sent since can have moved it.
     Seen(Place),
+    /// It answered here and nothing sent since can have moved it, but it has stopped answering.
+    LastSeen(Place),
     /// It should be at one of these, but has not answered there.
     Unconfirmed(Vec<Place>),
 }
@@ -16,7 +18,7 @@ pub enum Whereabouts {
 pub struct State {
     pub whereabouts: Whereabouts,
     /// Where it may answer after its next restart, if that is somewhere else.
-    pub after_restart: Option<Place>,
+    pub after_restart: Vec<Place>,
     /// Writes that were acknowledged, but not read back.
     pub unverified: Vec<String>,
     pub to_do: Vec<String>,
@@ -33,6 +35,9 @@ impl fmt::Display for State {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.whereabouts {
             Whereabouts::Seen(place) => write!(f, "the device answers at {place} ({})", place.options())?,
+            Whereabouts::LastSeen(place) => {
+                write!(f, "the device last answered at {place} ({})", place.options())?
+            }
             Whereabouts::Unconfirmed(places) => {
                 let places: Vec<String> = places.iter().map(Place::to_string).collect();
                 write!(
@@ -42,8 +47,10 @@ impl fmt::Display for State {
                 )?;
             }
         }
-        if let Some(place) = self.after_restart {
-            write!(f, "\nafter a restart or a power cycle, look for it at {place} ({})", place.options())?;
+        if !self.after_restart.is_empty() {
+            let places: Vec<String> =
+                self.after_restart.iter().map(|place| format!("{place} ({})", place.options())).collect();
+            write!(f, "\nafter a restart or a power cycle it will answer at {}", places.join(" or at "))?;
         }
         if !self.unverified.is_empty() {
             write!(f, "\nwritten, but not confirmed: {}", list(&self.unverified))?;

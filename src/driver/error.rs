@@ -55,6 +55,14 @@ impl Error {
         self.is_silence() || matches!(self, Self::Bus(error) if error.is_unanswered())
     }
 
+    /// Whether the device, or the port, has stopped answering.
+    pub fn is_cut_off(&self) -> bool {
+        match self {
+            Self::Left { cause, .. } => cause.is_cut_off(),
+            _ => matches!(self, Self::Bus(_)) || self.is_silence(),
+        }
+    }
+
     /// Whether the device asked to be tried again later.
     pub fn is_busy(&self) -> bool {
         matches!(self, Self::Exception { code, .. } if exception::is_busy(*code))

@@ -146,8 +146,8 @@ impl Reader {
     }
 
     pub fn read(&mut self, bus: &mut Bus, device: &Device, patience: Patience) -> Readout {
-        self.reads += 1;
-        if self.reads % REPLAN_AFTER == 0 && self.blocks.len() != self.planned.len() {
+        self.reads = self.reads.wrapping_add(1);
+        if self.reads.is_multiple_of(REPLAN_AFTER) && self.blocks.len() != self.planned.len() {
             self.blocks = self.planned.clone();
         }
         let mut readout = Readout { samples: Vec::new(), failures: Vec::new(), answered: false };

@@ -4,7 +4,7 @@ use super::{Assignment, Device, Error};
 use crate::{
     bus::{Bus, Target},
     input::keywords,
-    profile::{OnWrite, Profile},
+    profile::{OnWrite, Point, Profile},
     rtu::{ExceptionCode, Request, Span, Table, pdu},
 };
 
@@ -107,28 +107,33 @@ impl Device {
         Ok(())
     }
 
-    /// Writes a batch. A trigger whose acknowledgement is lost is sent again only if the device shows no
-    /// sign of it.
+    /// Writes a batch. If the acknowledgement of a trigger or of a risky write is lost, the write is sent
+    /// again only if the device shows no sign of it.
     pub fn write(&self, bus: &mut Bus, batch: &Batch<'_>) -> Result<(), Error> {
-        let point = &*batch.assignments[0].point;
-        if point.on_write != OnWrite::Trigger || self.target.place.address.is_broadcast() {
+        let points: Vec<&Point> = batch.assignments.iter().map(|assignment| &*assignment.point).collect();
+        let triggers = points[0].on_write == OnWrite::Trigger;
+        let delicate = triggers || batch.assignments.iter().any(|assignment| assignment.risk().is_some());
+        if !delicate || self.target.place.address.is_broadcast() {
             return self.send(bus, &self.target, batch);
         }
-        if !point.is_readable() {
+        if !points.iter().all(|point| point.is_readable()) {
             return self.send(bus, &self.target.once(), batch);
         }
-        let before = self.fetch(bus, &[point])?;
-        let mut sent = self.send(bus, &self.target.once(), batch);
-        for resends_left in (0..=self.target.retries).rev() {
-            match &sent {
-                Err(error) if error.is_unanswered() && self.fetch(bus, &[point])? != before => return Ok(()),
+        let before = triggers.then(|| self.fetch(bus, &points)).transpose()?;
+        let took = |held: Vec<Vec<u16>>| match &before {
+            Some(before) => held != *before,
+            None => batch.assignments.iter().zip(&held).all(|(assignment, words)| assignment.holds(words)),
+        };
+        let mut resends_left = self.target.retries;
+        loop {
+            match self.send(bus, &self.target.once(), batch) {
+                Err(error) if error.is_unanswered() && took(self.fetch(bus, &points)?) => return Ok(()),
                 Err(error) if (error.is_unanswered() || error.is_busy()) && resends_left > 0 => {
-                    sent = self.send(bus, &self.target.once(), batch)
+                    resends_left -= 1
                 }
-                _ => break,
+                sent => return sent,
             }
         }
-        sent
     }
 
     /// Reads back those of `assignments` that can be, and returns each with what the device holds.

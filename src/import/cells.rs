@@ -21,11 +21,9 @@ pub fn is_blank(text: &str) -> bool {
 
 /// The type, and the byte order if the cell names one. A text's length may come from `registers`.
 pub fn kind(text: &str, registers: Option<u16>) -> Result<(Kind, Option<Order>), Invalid> {
-    let all = squeezed(text);
+    let all = squeezed(&text.to_lowercase().replace("bits", "bit"));
     let order = all.len().checked_sub(4).and_then(|at| all.get(at..)?.parse::<Order>().ok());
-    let word = all[..all.len() - if order.is_some() { 4 } else { 0 }]
-        .replace("integer", "int")
-        .replace("bits", "bit");
+    let word = all[..all.len() - if order.is_some() { 4 } else { 0 }].replace("integer", "int");
     let word = if word == "bit" { word } else { word.replace("bit", "") };
     let kind = match word.as_str() {
         "u16" | "uint16" | "uint" | "word" | "ushort" | "unsigned" | "unsigned16" | "unsignedint" | "unsignedint16" | "unsignedshort"

@@ -2,6 +2,8 @@
 
 mod describe;
 pub mod paste;
+#[cfg(test)]
+mod tests;
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 

@@ -45,7 +45,12 @@ impl Slot {
         // Slots that a forward step jumps over were never there; those slept through are missed.
         let late = self.next.map_or(0, |next| wall - next);
         let elapsed = self.last.map(|last| (now - last).as_nanos() as i128);
-        self.skipped += (late.min(elapsed.unwrap_or(0)) / self.every) as u64;
+        if late > self.every / 4 && elapsed.is_some_and(|elapsed| elapsed < self.every / 2) {
+            self.next = Some(self.multiple_after(wall));
+            return false;
+        }
+        self.skipped +=
+            (late.min(elapsed.map_or(0, |elapsed| elapsed - self.every)).max(0) / self.every) as u64;
         // The first cycle starts between slots, so it may run into the next without overrunning.
         let overrun = self.running > 0 && elapsed.is_some();
         self.skipped += u64::from(overrun);

@@ -31,13 +31,13 @@ impl ConditionText {
     pub(super) fn load(section: &Section<'_>) -> Result<Self, Invalid> {
         let mut test = None;
         for key in TESTS {
-            if let Some(operands) = section.list(key, parse::line)? {
-                if operands.is_empty() || test.replace((key, operands)).is_some() {
-                    return Err(section.error_at(
-                        key,
-                        "a condition takes one test with a value; write a second condition for another",
-                    ));
-                }
+            if let Some(operands) = section.list(key, parse::line)?
+                && (operands.is_empty() || test.replace((key, operands)).is_some())
+            {
+                return Err(section.error_at(
+                    key,
+                    "a condition takes one test with a value; write a second condition for another",
+                ));
             }
         }
         let within = section.get("within", parse::decimal)?;

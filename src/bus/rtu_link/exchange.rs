@@ -9,7 +9,7 @@ use crate::{
         Span, Table,
         finder::{Echo, Finder, Finding, State},
         frame::{self, Hex},
-        pdu, splitter,
+        pdu,
     },
 };
 
@@ -104,19 +104,19 @@ impl RtuLink {
         }
 
         let heard = bytes[echoed.end..].to_vec();
-        let own_frame = splitter::replies_in(&heard).any(|(reply, _)| reply[0] == address.0);
-        match finding.state {
+        let wrong_frame = match finding.state {
             State::Arriving { surely: true } | State::Damaged { surely: true } => {
                 self.overdue.answered(address, self.last_byte);
                 self.unclaimed = heard.clone();
+                false
             }
             _ => self.absorb(&heard),
-        }
+        };
         let garbled = std::mem::take(&mut self.unclaimed);
         if !garbled.is_empty() {
             tracing::trace!(target: TRACE, "< {}  (corrupt)", Hex(&garbled));
         }
-        if own_frame
+        if wrong_frame
             || garbled.len() >= SHORTEST_FRAME
             || (finding.state != State::Nothing && !garbled.is_empty())
         {

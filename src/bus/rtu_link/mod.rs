@@ -117,7 +117,9 @@ impl RtuLink {
     }
 
     /// Takes in bytes that answer no current request, striking off the late replies among them.
-    fn absorb(&mut self, bytes: &[u8]) {
+    /// Returns whether they hold a frame that nobody owed.
+    fn absorb(&mut self, bytes: &[u8]) -> bool {
+        let mut unowed = false;
         let mut unclaimed = std::mem::take(&mut self.unclaimed);
         unclaimed.extend(bytes);
         let mut kept_from = 0;
@@ -126,9 +128,10 @@ impl RtuLink {
             let late = self.overdue.credit(reply, self.clock.now());
             tracing::trace!(target: TRACE, "< {}  ({}, discarded)", Hex(reply), if late { "late" } else { "not ours" });
             self.count_strays(&unclaimed[kept_from..end - reply.len()]);
-            kept_from = end;
+            (kept_from, unowed) = (end, unowed || !late);
         }
         self.unclaimed = unclaimed.split_off(kept_from.max(unclaimed.len().saturating_sub(MAX_FRAME)));
+        unowed
     }
 
     fn count_strays(&mut self, bytes: &[u8]) {

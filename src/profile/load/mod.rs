@@ -2,6 +2,7 @@
 
 mod actions;
 mod codec;
+mod conflicts;
 mod points;
 
 use std::{sync::Arc, time::Duration};

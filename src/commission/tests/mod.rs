@@ -1,0 +1,4 @@
+mod actions;
+mod line_changes;
+mod scanning;
+mod settings;

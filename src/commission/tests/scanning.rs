@@ -1,0 +1,130 @@
+use std::time::Duration;
+
+use crate::{
+    bus::Target,
+    commission::{
+        identify,
+        scan::{self, Sign},
+    },
+    driver::Device,
+    profile::{Profile, Registry},
+    rtu::{Baud, Line, Parity},
+    sim::Fault,
+    testing::{PLAIN, Rack, at_baud, device},
+};
+
+fn slow(profile: &str, address: u8, millis: u32) -> Device {
+    let text = Registry::built_in(profile).unwrap_or(profile);
+    let text = if text.contains("latency") {
+        text.replace("\"30ms\"", &format!("\"{millis}ms\""))
+    } else {
+        format!("{text}[line]\nlatency = \"{millis}ms\"")
+    };
+    device(&text, address)
+}
+
+/// Scans as the command does, and returns each find as `address=name`, with the time taken.
+fn scan(devices: &[&Device], thorough: bool, prepare: impl FnOnce(&Rack)) -> (Vec<String>, Duration) {
+    let (rack, mut bus) = Rack::new(devices);
+    prepare(&rack);
+    let target =
+        Target { timeout: Target::TIMEOUT, guard: Duration::from_millis(10), ..device(PLAIN, 1).target };
+    let start = rack.clock.now();
+    let found = scan::sweep(
+        &mut bus,
+        &target.once(),
+        &scan::addresses_of(&Profile::default()),
+        thorough,
+        &mut |_| {},
+    )
+    .unwrap();
+    let profiles = Registry::default().all();
+    let name = |(address, sign)| match sign {
+        Sign::Duplicate => format!("{address}=duplicate"),
+        Sign::Single => format!(
+            "{address}={}",
+            identify::name(&mut bus, &target.with_address(address), &profiles)
+                .unwrap()
+                .unwrap_or("unknown".into())
+        ),
+    };
+    let finds = found.into_iter().map(name).collect();
+    assert_eq!(rack.writes(), Vec::<String>::new());
+    (finds, rack.clock.now() - start)
+}
+
+#[test]
+fn five_devices_with_a_slow_one_are_named_within_twenty_seconds_of_line_time() {
+    let devices = [
+        device("evowl-rx", 1),
+        at_baud(device("ev10", 3), 9600),
+        slow("wrx900", 4, 250),
+        device("radioplc", 5),
+        device("ww-30pt", 255),
+    ];
+    for echo in [false, true] {
+        let (finds, took) = scan(&devices.each_ref(), false, |rack| rack.network().echo = echo);
+        assert_eq!(finds, ["1=evowl-rx", "3=ev10", "4=wrx900", "5=radioplc", "255=ww-30pt"]);
+        assert!(took < Duration::from_secs(20), "{took:?}");
+    }
+}
+
+#[test]
+fn device_of_any_slowness_is_found_once_and_hides_no_neighbour() {
+    for millis in (0..130).step_by(3).chain([250, 500, 900]) {
+        let devices =
+            [slow(PLAIN, 10, millis), device(PLAIN, 11), device(PLAIN, 12), slow(PLAIN, 255, millis)];
+        assert_eq!(
+            scan(&devices.each_ref(), false, |_| {}).0,
+            ["10=unknown", "11=unknown", "12=unknown", "255=unknown"],
+            "{millis} ms"
+        );
+    }
+}
+
+#[test]
+fn garbled_reply_is_checked_again_and_is_no_duplicate() {
+    for fault in [
+        Fault::Flip,
+        Fault::Cut,
+        Fault::JunkBefore,
+        Fault::JunkAfter,
+        Fault::Split,
+        Fault::Late,
+        Fault::WrongAddress,
+    ] {
+        assert_eq!(
+            scan(&[&device("ww-30pt", 9)], false, |rack| rack.fault_at(0, fault)).0,
+            ["9=ww-30pt"],
+            "{fault}"
+        );
+    }
+}
+
+#[test]
+fn two_devices_at_one_address_are_pointed_out() {
+    for thorough in [false, true] {
+        assert_eq!(
+            scan(&[&device("evowl-rx", 9), &device("radioplc", 9)], thorough, |_| {}).0,
+            ["9=duplicate"]
+        );
+    }
+}
+
+#[test]
+fn thorough_waits_the_whole_timeout_everywhere() {
+    let (finds, took) = scan(&[&device("radioplc", 200)], true, |_| {});
+    assert!(finds == ["200=radioplc"] && took > 247 * Target::TIMEOUT);
+}
+
+#[test]
+fn lines_go_likeliest_first_and_a_profile_narrows_the_addresses() {
+    let lines: Vec<String> =
+        scan::lines(Line::default(), &Baud::COMMON, &Parity::ALL).iter().map(Line::to_string).collect();
+    assert_eq!(
+        (lines.len(), &lines[..4]),
+        (24, &["9600 8N1", "19200 8N1", "115200 8N1", "9600 8E1"].map(String::from)[..])
+    );
+    let count = |name| scan::addresses_of(&crate::testing::profile(name)).len();
+    assert_eq!((count("ww-30pt"), count("ev10"), count("evowl-rx")), (200, 254, 247));
+}

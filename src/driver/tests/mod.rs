@@ -1,0 +1,4 @@
+mod flash;
+mod manuals;
+mod reading;
+mod writing;
