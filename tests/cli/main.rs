@@ -1,0 +1,19 @@
+//! The binary from end to end: on its own simulator, on pseudo-terminals, and on loopback sockets.
+
+mod docs;
+mod files;
+mod network;
+mod support;
+
+#[cfg(target_os = "linux")]
+mod bench;
+#[cfg(target_os = "linux")]
+mod commission;
+#[cfg(target_os = "linux")]
+mod poll;
+#[cfg(target_os = "linux")]
+mod read_write;
+#[cfg(target_os = "linux")]
+mod sharing;
+#[cfg(target_os = "linux")]
+mod terminal;
