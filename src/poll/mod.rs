@@ -12,6 +12,7 @@ mod worker;
 
 use std::{
     collections::VecDeque,
+    ops::RangeInclusive,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering},
@@ -28,8 +29,10 @@ use worker::{Cycle, Worker};
 
 use crate::{bus::Tally, clock::Clock, input::Invalid, site::Site};
 
-/// Flat out, this many rows are in hand, so that a bus never waits for its next cycle.
-const ROWS_AHEAD: usize = 2;
+/// Flat out, at least two rows are in hand, so that a bus never waits for its next cycle. Several buses get
+/// as many as fit in `LEAD`, so that a hiccup on one does not hold up the rest.
+const ROWS_AHEAD: RangeInclusive<usize> = 2..=32;
+const LEAD: Duration = Duration::from_millis(100);
 /// The pause after a flat-out row that asked nobody anything.
 const IDLE_PAUSE: Duration = Duration::from_millis(250);
 /// The longest sleep, which bounds how long a step of the clock or a suspend goes unnoticed.
@@ -106,13 +109,26 @@ pub fn run(site: &Site, bound: Bound, clock: &Clock, sink: &mut dyn FnMut(Row)) 
         });
         let schedule = Schedule::new(site.members().map(|member| member.every));
         let summary = Summary { devices: vec![Totals::default(); bus_of.len()], ..Summary::default() };
-        let mut coordinator =
-            Coordinator { clock, buses, bus_of, schedule, open: VecDeque::new(), first_open: 0, summary };
+        let mut coordinator = Coordinator {
+            clock,
+            buses,
+            bus_of,
+            schedule,
+            rows_ahead: rows_ahead(site),
+            open: VecDeque::new(),
+            first_open: 0,
+            summary,
+        };
         coordinator.run(bound, &inbox, sink);
         coordinator.summary.interrupted = clock.stopped();
         clock.stop();
         coordinator.summary
     }))
+}
+
+fn rows_ahead(site: &Site) -> usize {
+    let slowest = site.buses.iter().filter(|_| site.buses.len() > 1).map(|bus| Load::of(bus).cycle).max();
+    (LEAD.div_duration_f64(slowest.unwrap_or(LEAD)) as usize).clamp(*ROWS_AHEAD.start(), *ROWS_AHEAD.end())
 }
 
 /// A bus's thread. It hands each cycle over before it rests, so no output work delays the wire.
@@ -131,6 +147,7 @@ struct Coordinator<'a> {
     buses: Vec<mpsc::Sender<Job>>,
     bus_of: Vec<usize>,
     schedule: Schedule,
+    rows_ahead: usize,
     open: VecDeque<OpenRow>,
     /// The number of the first row in `open`.
     first_open: u64,
@@ -148,7 +165,7 @@ impl Coordinator<'_> {
             if !more && self.open.is_empty() {
                 break;
             }
-            let room = more && (!self.schedule.is_flat_out() || self.open.len() < ROWS_AHEAD);
+            let room = more && (!self.schedule.is_flat_out() || self.open.len() < self.rows_ahead);
             if room && self.dispatch(started) {
                 continue;
             }

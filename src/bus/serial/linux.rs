@@ -32,6 +32,10 @@ use crate::{
 const OWNER: libc::off_t = 0;
 const NEXT: libc::off_t = 1;
 
+/// A processor wakes sooner from a short sleep than from a long one, so a wait is slept in two parts, the
+/// second this long. That takes about 0.1 ms off every silence, with no spinning.
+const EARLY_WAKE: Duration = Duration::from_micros(120);
+
 pub struct Port {
     /// Dropped in this order, so that the queue moves on last.
     note: Option<Note>,
@@ -116,8 +120,10 @@ impl Port {
     fn ready(&self, event: PollFlags, deadline: Instant) -> io::Result<bool> {
         loop {
             let wait = deadline.saturating_duration_since(Instant::now());
+            let wait = if wait > 3 * EARLY_WAKE { wait - EARLY_WAKE } else { wait };
             match ppoll(&mut [PollFd::new(self.device.as_fd(), event)], Some(wait.into()), None) {
                 Err(Errno::EINTR) => {}
+                Ok(0) if Instant::now() < deadline => {}
                 polled => return Ok(polled? > 0),
             }
         }

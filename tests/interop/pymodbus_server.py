@@ -1,0 +1,25 @@
+"""A pymodbus server on a serial port, or on a loopback TCP port if given a number.
+
+Input registers are the holding registers and discrete inputs the coils, so a test can fill every table.
+"""
+
+import asyncio
+import sys
+
+from pymodbus.datastore import ModbusSequentialDataBlock, ModbusServerContext, ModbusSlaveContext
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
+
+
+async def serve(where):
+    bits, words = ModbusSequentialDataBlock(1, [False] * 2000), ModbusSequentialDataBlock(1, [0] * 2000)
+    context = ModbusServerContext({1: ModbusSlaveContext(co=bits, di=bits, hr=words, ir=words)}, single=False)
+    if where.isdigit():
+        server = ModbusTcpServer(context, address=("127.0.0.1", int(where)))
+    else:
+        server = ModbusSerialServer(context, port=where, baudrate=115200)
+    await server.serve_forever(background=True)
+    print("ready", flush=True)
+    await asyncio.Event().wait()
+
+
+asyncio.run(serve(sys.argv[1]))

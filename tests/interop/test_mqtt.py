@@ -1,0 +1,105 @@
+"""Publishing to mosquitto."""
+
+import getpass
+import json
+import subprocess
+
+from conftest import eventually, free_port, listening
+
+SITE = """name = "store"
+[[bus]]
+port = "sim"
+[[bus.device]]
+name = "chiller"
+profile = "evowl-rx"
+points = ["probe[12].t1"]
+[[bus.device]]
+name = "oven"
+profile = "ww-30pt"
+"""
+PASSWORD = "correct-horse-battery"
+
+
+class Mosquitto:
+    def __init__(self, desk, settings="allow_anonymous true"):
+        self.desk, self.port = desk, free_port()
+        lines = [f"user {getpass.getuser()}", f"listener {self.port} 127.0.0.1", "persistence true", f"persistence_location {desk.path}/", settings]
+        (desk.path / "mosquitto.conf").write_text("\n".join(lines) + "\n")
+        (desk.path / "site.toml").write_text(SITE)
+        self.start()
+
+    def start(self):
+        self.process = self.desk.start("mosquitto -c mosquitto.conf")
+        eventually(lambda: listening(self.port))
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait()
+
+    def subscribe(self, options):
+        return self.desk.run(f"mosquitto_sub -h 127.0.0.1 -p {self.port} -W 30 {options}").stdout.splitlines()
+
+    def status(self):
+        return self.subscribe("-t rtuctl/store/status -C 1 -F %r:%p")
+
+
+def test_no_reading_is_lost_when_the_broker_restarts_in_mid_poll(desk):
+    broker, session = Mosquitto(desk), "-c -i historian -q 1 -t rtuctl/store/chiller"
+    broker.subscribe(f"{session} -E")
+    poll = desk.start(f"rtuctl poll -c site.toml --every 200ms --mqtt mqtt://127.0.0.1:{broker.port}")
+    rows = [poll.stdout.readline() for _ in range(6)][1:]
+    broker.stop()
+    rows += [poll.stdout.readline() for _ in range(10)]
+    broker.start()
+    rows += [poll.stdout.readline() for _ in range(5)]
+    poll.terminate()
+    rows += poll.stdout.readlines()
+    assert poll.wait() == 0
+
+    desk.run(f"mosquitto_pub -h 127.0.0.1 -p {broker.port} -q 1 -t rtuctl/store/chiller -m end")
+    listener = desk.start(f"mosquitto_sub -h 127.0.0.1 -p {broker.port} -W 30 {session} -F %q%p")
+    lines = list(iter(lambda: listener.stdout.readline() or "1end\n", "1end\n"))
+    assert all(line[0] == "1" for line in lines)
+    messages = {message["time"]: message["points"] for message in (json.loads(line[1:]) for line in lines)}
+    assert [(time, points["probe1.t1"]["value"]) for time, points in messages.items()] == [(row.split(",")[0], float(row.split(",")[1])) for row in rows]
+    assert all(points["probe2.t1"] == {"value": None, "unit": "°C", "quality": "docked"} for points in messages.values())
+    assert broker.status() == ["1:offline"]
+
+
+def test_status_is_retained_and_the_last_will_follows_a_kill(desk):
+    broker = Mosquitto(desk)
+    (desk.path / "site.toml").write_text(f'mqtt = "mqtt://127.0.0.1:{broker.port}"\n{SITE}')
+    poll = desk.start("rtuctl poll -c site.toml", stdout=subprocess.DEVNULL)
+    eventually(lambda: broker.status() == ["1:online"])
+    poll.kill()
+    eventually(lambda: broker.status() == ["1:offline"])
+
+
+def certificate(desk, name, extra=""):
+    desk.run(f"openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN={name} -keyout {name}.key -out {name}.pem {extra}")
+
+
+def test_tls_verifies_the_broker_and_the_password_is_checked_but_never_shown(desk):
+    certificate(desk, "ca")
+    certificate(desk, "other-ca")
+    certificate(desk, "localhost", "-CA ca.pem -CAkey ca.key -addext subjectAltName=DNS:localhost -addext basicConstraints=CA:false")
+    desk.run(f"mosquitto_passwd -c -b passwords logger {PASSWORD}")
+    broker = Mosquitto(desk, "certfile localhost.pem\nkeyfile localhost.key\npassword_file passwords")
+    session = f"-h localhost --cafile ca.pem -u logger -P {PASSWORD} -c -i historian -q 1 -t rtuctl/store/oven"
+    broker.subscribe(f"{session} -E")
+
+    def once(options, code, **env):
+        ran = desk.run(f"rtuctl poll -c site.toml --once -v --trace {options}", code=code, **env)
+        assert len(ran.stdout.splitlines()) == 2 and "horse" not in ran.stderr
+        return ran.stderr
+
+    url, password = f"--mqtt mqtts://logger@localhost:{broker.port}", {"RTUCTL_MQTT_PASSWORD": PASSWORD}
+    assert "certificate" in once(f"{url} --mqtt-ca other-ca.pem", 1, **password)
+    assert "certificate" in once(f"{url.replace('localhost', '127.0.0.1')} --mqtt-ca ca.pem", 1, **password)
+    assert "user name and password" in once(f"{url} --mqtt-ca ca.pem", 1, RTUCTL_MQTT_PASSWORD="wrong-horse")
+    once(f"{url} --mqtt-ca ca.pem", 0, **password)
+    (desk.path / "secret").write_text(f"{PASSWORD}\r\n")
+    table = f'[mqtt]\nurl = "mqtts://localhost:{broker.port}"\nusername = "logger"\npassword_file = "secret"\nca_file = "ca.pem"\n'
+    (desk.path / "site.toml").write_text(SITE + table)
+    once("", 0)
+    assert [json.loads(line)["points"]["temperature"]["quality"] for line in broker.subscribe(f"{session} -C 2")] == ["ok", "ok"]
