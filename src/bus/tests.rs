@@ -105,6 +105,13 @@ fn echo_with_no_device_is_a_timeout_not_an_acknowledgement() {
 }
 
 #[test]
+fn write_to_a_silent_device_tests_for_echo_once() {
+    let (rack, mut bus) = Rack::new(&[]);
+    assert!(bus.write(&device(PLAIN, 1).target, &Request::WriteSingleRegister(1, 7)).is_err());
+    assert_eq!((rack.sent().len(), rack.writes().len()), (4, 3));
+}
+
+#[test]
 fn refusal_after_an_echo_is_not_hidden_by_it() {
     let (rack, mut bus, target) = plain();
     rack.network().echo = true;

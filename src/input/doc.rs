@@ -77,6 +77,10 @@ impl Doc {
 
     fn error(&self, at: usize, message: impl std::fmt::Display) -> Invalid {
         let (number, line) = self.line(at);
+        let lower = line.to_lowercase();
+        let secret = lower.split('=').next().is_some_and(|key| key.trim_start().starts_with("pas"))
+            || (lower.contains("mqtt") && lower.contains(['@', '{']));
+        let line = if secret { "(not shown, since it may hold a password)" } else { line };
         invalid!("{}, line {number}: {message}\n  {number} | {}", self.name, text::excerpt(line))
     }
 }

@@ -34,7 +34,7 @@ use crate::{bus::Tally, clock::Clock, input::Invalid, site::Site};
 const ROWS_AHEAD: RangeInclusive<usize> = 2..=32;
 const LEAD: Duration = Duration::from_millis(100);
 /// The pause after a flat-out row that asked nobody anything.
-const IDLE_PAUSE: Duration = Duration::from_millis(250);
+const IDLE_PAUSE: Duration = Duration::from_millis(100);
 /// The longest sleep, which bounds how long a step of the clock or a suspend goes unnoticed.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 

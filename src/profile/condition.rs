@@ -11,6 +11,7 @@ use crate::{
     value::{Codec, Labels, Outcome, Quality, Value},
 };
 
+const MAX_OPERANDS: usize = 32;
 const TESTS: [&str; 6] = ["equals", "not_equals", "above", "below", "starts_with", "has"];
 
 /// A condition as the file has it, with `{n}` or `{arg}` still to be filled in.
@@ -39,6 +40,12 @@ impl ConditionText {
                     "a condition takes one test with a value; write a second condition for another",
                 ));
             }
+        }
+        if let Some((key, _)) = test.as_ref().filter(|(_, operands)| operands.len() > MAX_OPERANDS) {
+            return Err(section.error_at(
+                key,
+                format!("a test takes at most {MAX_OPERANDS} values; use `above` or `below` for a range"),
+            ));
         }
         let within = section.get("within", parse::decimal)?;
         if within.is_some() && !matches!(test, Some(("equals", _))) {

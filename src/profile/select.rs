@@ -37,8 +37,11 @@ impl Profile {
         if patterns.is_empty() {
             return self.measurements();
         }
-        let mut selection = Selection::default();
-        for pattern in patterns {
+        if patterns.len() > MAX_POINTS {
+            return Err(too_many());
+        }
+        let (mut selection, mut seen) = (Selection::default(), HashSet::new());
+        for pattern in patterns.iter().filter(|pattern| seen.insert(*pattern)) {
             if self.is_raw(pattern) {
                 raw::RawRange::parse(pattern)?.points().for_each(|point| selection.add_raw(point));
             } else {
@@ -47,9 +50,7 @@ impl Profile {
                     .for_each(|point| selection.add(point));
             }
             if selection.points.len() > MAX_POINTS {
-                return Err(invalid!(
-                    "more than {MAX_POINTS} points are asked of one device; ask for fewer at a time"
-                ));
+                return Err(too_many());
             }
         }
         for point in &selection.points {
@@ -88,6 +89,10 @@ impl Profile {
             false => Ok(points),
         }
     }
+}
+
+fn too_many() -> Invalid {
+    invalid!("more than {MAX_POINTS} points are asked of one device; ask for fewer at a time")
 }
 
 #[derive(Default)]

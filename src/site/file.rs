@@ -91,7 +91,6 @@ impl Site {
 }
 
 fn mqtt(root: &Section<'_>, folder: &Path) -> Result<MqttSettings, Invalid> {
-    // No message here shows its line, which may hold a password.
     let Some(item) = root.item("mqtt") else { return Ok(MqttSettings::default()) };
     if !item.is_table() {
         return Ok(MqttSettings {

@@ -102,6 +102,8 @@ fn mistakes_are_refused_with_their_line() {
         ("profile = \"ev10\"", "name = \"bare\"", "needs a `profile`"),
         ("[[bus]]\n[[", "[[bus]]\nport = \"/dev/ttyUSB0\"\n[[", "share the port"),
         ("every = \"10s\"", "[mqtt]\npassword = \"hunter2\"", "password_file"),
+        ("every = \"10s\"", "[mqtt]\npasword = hunter2", "line 3"),
+        ("every = \"10s\"", "mqtt = mqtt://user:hunter2@localhost", "line 2"),
     ] {
         let error = load(&SITE.replacen(from, to, 1), &Overrides::default()).unwrap_err().0;
         assert!(error.contains(expected) && !error.contains("hunter2"), "{error}");

@@ -15,7 +15,8 @@ use super::{
 };
 use crate::{clock, output::json, value::Outcome};
 
-const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+/// The full block is left out, so that a trend stays apart from the one above it.
+const BARS: [char; 7] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇'];
 const KEYS: &str = "↑↓ select  Tab next device  / filter  r reset min/max  q quit";
 
 /// Green is good, yellow is the device's own doubt, and red is the line's failure.
@@ -44,7 +45,7 @@ pub fn draw(frame: &mut Frame<'_>, model: &mut Model) {
     let current = model.current().map(|track| track.device);
     let glance = Glance::of(model.tracks.iter().filter(|track| Some(track.device) == current));
     let glance_height = glance.as_ref().map_or(0, |glance| glance.rows.len() + 2);
-    let device_height = model.devices.len().min((height / 5).max(1) + usize::from(glance.is_none()));
+    let device_height = model.devices.len().min(height / 5 + 1);
     let spare = height.saturating_sub(2 + device_height + glance_height);
     let chart_height = if spare >= 11 { (spare * 2 / 5).max(5) } else { 0 };
     let lengths = [1, device_height, glance_height, spare - chart_height, chart_height, 1];
@@ -111,14 +112,17 @@ fn draw_glance(frame: &mut Frame<'_>, area: Rect, glance: &Glance<'_>, device: &
     let header =
         Row::new(std::iter::once(Cell::new("")).chain(glance.columns.iter().map(|column| right(*column))))
             .dim();
+    let width =
+        (usize::from(area.width.saturating_sub(8)) / glance.columns.len()).saturating_sub(1).clamp(1, 14);
+    let cell = |track: &Option<&Track>| {
+        let whole = track.map(brief).unwrap_or_default();
+        right(Span::styled(fitted_value(whole.content.into_owned(), width), whole.style))
+    };
     let rows = glance.rows.iter().map(|(channel, tracks)| {
-        Row::new(
-            std::iter::once(Cell::new(*channel))
-                .chain(tracks.iter().map(|track| right(track.map(brief).unwrap_or_default()))),
-        )
+        Row::new(std::iter::once(Cell::new(*channel)).chain(tracks.iter().map(cell)))
     });
-    let widths =
-        std::iter::once(Constraint::Length(8)).chain(glance.columns.iter().map(|_| Constraint::Max(11)));
+    let widths = std::iter::once(Constraint::Length(8))
+        .chain(glance.columns.iter().map(|_| Constraint::Length(width as u16)));
     frame.render_widget(Table::new(rows, widths).header(header).block(rule(format!("{device} "))), area);
 }
 
@@ -134,7 +138,9 @@ fn trend(track: &Track, width: usize) -> String {
         || track.history.iter().skip(track.history.len().saturating_sub(width)).map(|(_, value)| *value);
     let Some((low, high)) = bounds(recent().flatten()) else { return String::new() };
     recent()
-        .map(|value| value.map_or(' ', |value| BARS[(((value - low) / (high - low) * 7.0) as usize).min(7)]))
+        .map(|value| {
+            value.map_or(' ', |value| BARS[(((value - low) / (high - low) * 6.0).round() as usize).min(6)])
+        })
         .collect()
 }
 

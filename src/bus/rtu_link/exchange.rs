@@ -31,11 +31,12 @@ impl RtuLink {
         let request = frame::build(target.place.address, request);
         let finder = Finder::new(&request);
         self.take_turn(target, repeat.then(|| frame::pdu(&request)))?;
-        let mut echo = self.echo;
-        if echo == Echo::Auto && finder.echo_passes_for_reply() {
-            echo = self.test_for_echo(target, &request)?;
+        self.echo_assumed = self.echo_assumed.filter(|_| repeat);
+        if self.echo == Echo::Auto && self.echo_assumed.is_none() && finder.echo_passes_for_reply() {
+            self.echo_assumed = Some(self.test_for_echo(target, &request)?);
             self.take_turn(target, None)?;
         }
+        let echo = self.echo_assumed.filter(|_| self.echo == Echo::Auto).unwrap_or(self.echo);
         let outcome = self.exchange(target, &request, echo);
         // A lone copy of a function 16 request is its echo, or else a device's way to acknowledge it.
         if let Err(Error::Timeout(Silent { echoed: true, .. })) = outcome

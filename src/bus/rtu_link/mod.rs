@@ -28,6 +28,8 @@ pub struct RtuLink {
     clock: Clock,
     echo_option: Echo,
     echo: Echo,
+    /// What an inconclusive test for echo suggested. It holds for one request and its retries.
+    echo_assumed: Option<Echo>,
     /// The settings of the open wire; `None` while it is closed.
     line: Option<Line>,
     /// When the last byte in either direction ended, and the silence owed from then.
@@ -48,6 +50,7 @@ impl RtuLink {
             wire,
             clock,
             echo_option: echo,
+            echo_assumed: None,
             echo,
             line: None,
             last_byte: now,

@@ -98,26 +98,29 @@ fn continue_file(
     rows: &str,
 ) -> io::Result<Result<(), &'static str>> {
     let size = file.metadata()?.len();
-    let whole = line_start(file, size)?;
-    let first = line_at(file, 0)?;
+    let (mut whole, first) = (line_start(file, size)?, line_at(file, 0)?);
+    let unended = (1..size).contains(&whole) && form.is_saved_unended(&first, &line_at(file, whole)?);
     let objection = match whole {
         0 => (!form.is_torn_start(&first)).then_some("it holds something else"),
         _ => {
-            let last_start = line_start(file, whole - 1)?;
+            let last_start = if unended { whole } else { line_start(file, whole - 1)? };
             form.objection(&first, &line_at(file, last_start)?)
         }
     };
     if let Some(objection) = objection {
         return Ok(Err(objection));
     }
-    if whole < size {
+    if unended {
+        whole = size;
+    } else if whole < size {
         set_torn_line_aside(file, path, whole)?;
     }
+    // The file's own line ends are kept, whichever an editor has given it.
+    let lines = format!("{}{}", if unended { "\n" } else { "" }, rows.replace("\r\n", "\n"));
     let text = match whole {
         0 => [&form.header, rows].concat(),
-        // The file's own line ends are kept, whichever an editor has given it.
-        _ if first.ends_with(b"\r\n") => rows.replace("\r\n", "\n").replace('\n', "\r\n"),
-        _ => rows.replace("\r\n", "\n"),
+        _ if first.ends_with(b"\r\n") => lines.replace('\n', "\r\n"),
+        _ => lines,
     };
     // A full disk may take part of a row. If that cannot be taken back, the next append finds it torn.
     file.write_all(text.as_bytes()).inspect_err(|_| drop(truncate(path, file, whole)))?;

@@ -40,6 +40,17 @@ impl Form {
         first.starts_with(written) || (self.header.is_empty() && written.starts_with(first))
     }
 
+    /// Whether `last`, which lacks its line end, is a whole row that another program has saved so.
+    /// That shows in line ends that are not ours.
+    pub fn is_saved_unended(&self, first: &[u8], last: &[u8]) -> bool {
+        let count = |line: &[u8]| self.fields(line).map(|fields| fields.len());
+        self.style.format == Format::Csv
+            && first.ends_with(b"\r\n") != self.style.excel
+            && !last.contains(&0)
+            && !last.ends_with(b"\r")
+            && count(last) == count(first)
+    }
+
     /// Why a file with these first and last whole lines cannot be continued, if it cannot.
     pub fn objection(&self, first: &[u8], last: &[u8]) -> Option<&'static str> {
         if first.contains(&0) || std::str::from_utf8(first).is_err() || std::str::from_utf8(last).is_err() {

@@ -160,6 +160,14 @@ fn harmless_re_saving_is_continued_with_the_files_own_line_ends() {
 }
 
 #[test]
+fn last_row_that_a_spreadsheet_saved_without_a_line_end_is_kept() {
+    let desk = Desk::new();
+    fs::write(desk.path("log.csv"), [HEADER, ROW].concat().replace('\n', "\r\n").trim_end()).unwrap();
+    desk.once("log.csv");
+    assert_eq!(desk.read("log.csv"), [HEADER, ROW, ROW].concat().replace('\n', "\r\n"));
+}
+
+#[test]
 fn locked_file_gets_its_backlog_later_less_the_rows_that_did_not_fit() {
     let desk = Desk::new();
     let mut log = desk.open("log.csv");
