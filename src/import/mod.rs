@@ -52,6 +52,8 @@ pub struct Imported {
 struct Record {
     row: u64,
     cells: Vec<String>,
+    /// A quoted cell runs on over lines that look like rows, as it does after a stray quote.
+    swallows: bool,
 }
 
 impl Record {
@@ -69,17 +71,20 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
         .flexible(true)
         .delimiter(delimiter)
         .from_reader(text.as_bytes());
-    reader.into_records().flatten().filter_map(|record| {
+    reader.into_records().flatten().filter_map(move |record| {
+        let like_a_row = |line: &str| line.matches(char::from(delimiter)).count() + 1 >= record.len().max(2);
+        let swallows = record.iter().any(|cell| cell.lines().skip(1).any(like_a_row));
         // A record's position is before the empty lines that lead up to it.
         let position = record.position()?;
         let skipped =
             text.as_bytes()[position.byte() as usize..].iter().take_while(|byte| **byte == b'\n').count();
         let cells: Vec<String> =
             record.iter().map(|cell| cell.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
-        cells
-            .iter()
-            .any(|cell| !cell.is_empty())
-            .then_some(Record { row: position.line() + skipped as u64, cells })
+        cells.iter().any(|cell| !cell.is_empty()).then_some(Record {
+            row: position.line() + skipped as u64,
+            cells,
+            swallows,
+        })
     })
 }
 

@@ -11,7 +11,15 @@ pub const MAX_FILE_BYTES: u64 = 4 << 20;
 
 /// Reads a text file; `-` is standard input.
 pub fn read(path: &Path) -> Result<String, Invalid> {
-    decode(&read_bytes(path)?).map_err(|error| error.of(path.display()))
+    let bytes = read_bytes(path)?;
+    let text = decode(&bytes).map_err(|error| error.of(path.display()))?;
+    if let Some(line) = doubtful_line(&bytes) {
+        tracing::warn!(
+            "{} is not UTF-8, and is read as Windows-1252; if line {line} comes out wrong, save it as UTF-8",
+            path.display()
+        );
+    }
+    Ok(text)
 }
 
 /// Reads a file of at most [`MAX_FILE_BYTES`]; `-` is standard input.
@@ -60,6 +68,15 @@ pub fn decode(bytes: &[u8]) -> Result<String, Invalid> {
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "))
 }
 
+/// The first line that suggests another code page, or damaged UTF-8. Western text rarely has two
+/// letters beyond ASCII in a row, and those encodings nearly always do.
+fn doubtful_line(bytes: &[u8]) -> Option<usize> {
+    let guessed =
+        std::str::from_utf8(bytes).is_err() && Encoding::for_bom(bytes).is_none() && !bytes.contains(&0);
+    let doubtful = |line: &[u8]| line.windows(2).any(|pair| !pair[0].is_ascii() && !pair[1].is_ascii());
+    Some(bytes.split(|byte| *byte == b'\n').position(doubtful).filter(|_| guessed)? + 1)
+}
+
 /// Mostly Latin UTF-16 has a zero in every other byte.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let zeros = |offset: usize| bytes.iter().skip(offset).step_by(2).filter(|byte| **byte == 0).count();
@@ -97,6 +114,13 @@ mod tests {
         ] {
             assert_eq!(decode(&bytes).unwrap(), clean, "{bytes:?}");
         }
+    }
+
+    #[test]
+    fn code_page_is_doubted_only_where_it_does_not_look_western() {
+        assert_eq!(doubtful_line(b"unit = \"\xB0C\""), None);
+        assert_eq!(doubtful_line("unit = \"°C\"".as_bytes()), None);
+        assert_eq!(doubtful_line(b"# GBK\nunit = \"\xA1\xE3C\""), Some(2));
     }
 
     #[test]

@@ -35,6 +35,13 @@ fn tuning(section: &Section<'_>) -> Result<Tuning, Invalid> {
     })
 }
 
+/// A site's name is one level of an MQTT topic.
+fn site_name(text: &str) -> Result<String, Invalid> {
+    Some(parse::line(text)?)
+        .filter(|name| (1..=200).contains(&name.len()) && !name.contains(['/', '+', '#']))
+        .ok_or_else(|| invalid!("a site's name is a short text without `/`, `+` or `#`, such as cold-store"))
+}
+
 struct Loader<'a> {
     /// The folder that the file's relative paths start from.
     folder: &'a Path,
@@ -79,10 +86,9 @@ impl Site {
             }
             buses.push(bus);
         }
-        let stem =
-            path.file_stem().and_then(|stem| parse::name(&stem.to_string_lossy().replace(' ', "-")).ok());
+        let stem = path.file_stem().and_then(|stem| site_name(&stem.to_string_lossy()).ok());
         Ok(Self {
-            name: Some(root.get("name", parse::name)?.or(stem).unwrap_or_else(|| "site".into())),
+            name: Some(root.get("name", site_name)?.or(stem).unwrap_or_else(|| "site".into())),
             buses,
             mqtt: mqtt(&root, folder)?,
             metrics: root.get("metrics", parse::line)?,

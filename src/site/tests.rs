@@ -49,7 +49,7 @@ fn device_overrides_bus_which_overrides_profile() {
     ];
     assert_eq!(
         (described(&site), site.name),
-        (expected.map(String::from).to_vec(), Some("cold-store".into()))
+        (expected.map(String::from).to_vec(), Some("cold store".into()))
     );
 }
 
