@@ -75,8 +75,8 @@ pub fn requests(data: &[u8]) {
         (Splitter::default(), Inspector::new([(None, device.profile.clone())]));
     let mut pieces: Vec<Piece> = runs.iter().flat_map(|run| splitter.push(run)).collect();
     pieces.extend(splitter.silence());
-    let bytes = |(Piece::Request(bytes) | Piece::Reply(bytes) | Piece::Noise(bytes)): &Piece| bytes.clone();
-    assert_eq!(pieces.iter().flat_map(bytes).collect::<Vec<_>>(), runs.concat());
+
+    assert_eq!(pieces.iter().flat_map(Piece::bytes).copied().collect::<Vec<_>>(), runs.concat());
     pieces.extend(runs.iter().flat_map(|run| paste::pieces(&mut splitter, run)));
     for event in pieces.into_iter().flat_map(|piece| inspector.take(piece, jiff::Timestamp::UNIX_EPOCH)) {
         assert!(

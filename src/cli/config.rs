@@ -109,7 +109,7 @@ fn load(context: &mut Context, path: &Path) -> anyhow::Result<(SiteBus, Device, 
     if let Some(named) = named.filter(|named| named.name != device.profile.name) {
         let (ours, path) = (&device.profile.name, path.display());
         return Err(invalid!(
-            "{path} holds settings for a {}, but the device is a {ours}; check -d and the file",
+            "{path} is for the profile {}, but the device has the profile {ours}; check -d and the file",
             named.name
         )
         .into());
@@ -138,23 +138,39 @@ fn print_differences(context: &Context, keys: [&str; 2], differences: &[Differen
     )
 }
 
+/// A value that only the factory can set is neither applied nor counted as a difference.
+fn pass_over_factory_values(change: &mut Change<'_>, differences: &mut Vec<Difference>) {
+    for Difference { wanted, held } in
+        differences.extract_if(.., |difference| !settings::is_writable(&difference.wanted))
+    {
+        tracing::warn!(
+            "{} stays {}: the file has its factory value, which cannot be written",
+            wanted.point.name,
+            wanted.show(&held)
+        );
+    }
+    change.retain(settings::is_writable);
+}
+
 fn diff(context: &mut Context, path: &Path) -> anyhow::Result<Exit> {
     let (line, device, assignments) = load(context, path)?;
     let mut bus = context.connect(&line)?;
     let mut change =
         Change::new(&mut bus, device, assignments, Options { only_differences: true, ..Options::default() });
-    let survey = change.survey()?;
+    let mut survey = change.survey()?;
+    pass_over_factory_values(&mut change, &mut survey.differences);
     print_differences(context, ["device", "file"], &survey.differences)?;
-    let place = change.device().target.place;
-    if survey.differences.is_empty() {
-        tracing::info!("the device at {place} matches {}", path.display());
-        return Ok(Exit::Done);
+    let (place, path) = (change.device().target.place, path.display());
+    match survey.differences.len() {
+        0 if survey.found_at.is_some() || !change.has_work() => {
+            tracing::info!("the device at {place} matches {path}");
+            return Ok(Exit::Done);
+        }
+        0 => tracing::info!(
+            "the device at {place} stores the settings of {path}, but needs a restart or a power cycle to use them"
+        ),
+        count => tracing::info!("the device at {place} differs from {path} in {count} setting(s)"),
     }
-    tracing::info!(
-        "the device at {place} differs from {} in {} setting(s)",
-        path.display(),
-        survey.differences.len()
-    );
     Ok(Exit::Differs)
 }
 
@@ -165,26 +181,14 @@ fn apply(context: &mut Context, path: &Path, dry_run: bool, options: Options) ->
     let mut change =
         Change::new(&mut bus, device, assignments, Options { yes: options.yes || dry_run, ..options });
     let mut survey = change.survey()?;
-    for Difference { wanted, held } in
-        survey.differences.extract_if(.., |difference| !settings::is_writable(&difference.wanted))
-    {
-        tracing::warn!(
-            "{} stays {}: the file has its factory value, which cannot be written",
-            wanted.point.name,
-            wanted.show(&held)
-        );
-    }
-    change.retain(settings::is_writable);
+    pass_over_factory_values(&mut change, &mut survey.differences);
     print_differences(context, ["old", "new"], &survey.differences)?;
     if let Some(place) = survey.found_at {
         survey.verdict(place)?;
         return Ok(Exit::Done);
     }
     if !change.has_work() {
-        tracing::info!(
-            "the device at {} already has these settings; nothing was written",
-            change.device().target.place
-        );
+        tracing::info!("the device at {} needs no change; nothing was written", change.device().target.place);
         return Ok(Exit::Done);
     }
     change.check()?;

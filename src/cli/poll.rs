@@ -63,9 +63,9 @@ pub struct Args {
 }
 
 fn format(context: &Context, output: Option<&Path>) -> Result<Format, Invalid> {
-    let is_jsonl = output
-        .and_then(Path::extension)
-        .is_some_and(|extension| extension == "jsonl" || extension == "ndjson");
+    let is_jsonl = output.and_then(Path::extension).is_some_and(|extension| {
+        ["jsonl", "ndjson", "json"].iter().any(|json| extension.eq_ignore_ascii_case(json))
+    });
     match context.global.format.unwrap_or(if is_jsonl { Format::Jsonl } else { Format::Csv }) {
         format @ (Format::Table | Format::Value | Format::Json) if output.is_some() => Err(invalid!(
             "a log cannot be appended to in the format {format}; use --format csv or --format jsonl"
@@ -89,6 +89,7 @@ pub fn run(context: &mut Context, args: &Args) -> anyhow::Result<Exit> {
     {
         tracing::warn!("{} {warning}", bus_name(&site, index));
     }
+    args.publish.check(&site)?;
     if args.dry_run {
         return dry_run(context, &site, &loads);
     }

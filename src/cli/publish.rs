@@ -33,6 +33,22 @@ pub struct Args {
     metrics: Option<String>,
 }
 
+impl Args {
+    /// Checks the addresses, and opens nothing.
+    #[cfg_attr(not(any(feature = "mqtt", feature = "metrics")), expect(unused_variables))]
+    pub fn check(&self, site: &Site) -> anyhow::Result<()> {
+        #[cfg(feature = "mqtt")]
+        self.mqtt.as_ref().or(site.mqtt.url.as_ref()).map(|url| Broker::parse_url(url)).transpose()?;
+        #[cfg(feature = "metrics")]
+        self.metrics
+            .as_ref()
+            .or(site.metrics.as_ref())
+            .map(|address| metrics::address(address))
+            .transpose()?;
+        Ok(())
+    }
+}
+
 /// Something that takes every row without making the poll wait.
 trait Outlet {
     fn take(&self, row: &Row);

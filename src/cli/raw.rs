@@ -5,7 +5,7 @@ use crate::{
     bus::Target,
     input::{invalid, parse},
     output::Format,
-    rtu::frame::{Hex, MAX_PDU},
+    rtu::frame::{self, Hex, MAX_PDU},
 };
 
 /// Send any PDU and print the reply's; the address and CRC are added
@@ -30,6 +30,13 @@ pub fn run(context: &mut Context, args: &Args) -> anyhow::Result<Exit> {
             MAX_PDU - 1
         )
         .into());
+    }
+    if request.len() >= 6 && frame::is_intact(&request) {
+        tracing::warn!(
+            "this ends in a valid CRC; if it is a whole frame, give only its PDU: -a {} '{}'",
+            request[0],
+            Hex(frame::pdu(&request))
+        );
     }
     let (line, device) = context.device(None)?;
     let repeatable = context.global.retries.is_some() || crate::rtu::shape::only_reads(&request);

@@ -1,4 +1,4 @@
-//! Ctrl-C and SIGTERM as a request to stop, for the commands that have something to finish first.
+//! Ctrl-C, SIGTERM and a lost terminal as a request to stop, for the commands that have something to finish first.
 
 use std::io;
 
@@ -14,12 +14,24 @@ fn listener() -> io::Result<impl AsyncFnMut()> {
     // With a handler in place, a limit on file size fails the write, as a full disk does, and kills nothing.
     #[cfg(target_os = "linux")]
     drop(signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?);
+    let mut hangup = (!hangup_is_ignored()).then(|| signal(SignalKind::hangup())).transpose()?;
     Ok(async move || {
         tokio::select! {
+            Some(()) = async { hangup.as_mut()?.recv().await } => {}
             _ = interrupt.recv() => {}
             _ = terminate.recv() => {}
         }
     })
+}
+
+/// Whether the process runs under `nohup`, and should outlive its terminal.
+#[cfg(unix)]
+fn hangup_is_ignored() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored =
+        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    // SIGHUP is signal 1. Where that cannot be told, it keeps whatever effect it has.
+    ignored.is_none_or(|mask| mask & 1 == 1)
 }
 
 #[cfg(windows)]

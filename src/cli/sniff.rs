@@ -6,9 +6,8 @@ use std::{
 use super::{Context, Exit, console, decode};
 use crate::{
     input::{invalid, parse},
-    inspect::Event,
+    inspect::{Event, Live},
     output::Format,
-    rtu::splitter::Splitter,
     site::Port,
 };
 
@@ -35,7 +34,7 @@ pub fn run(context: &mut Context, args: &Args) -> anyhow::Result<Exit> {
     if !matches!(format, Format::Table | Format::Jsonl) {
         return Err(invalid!("live traffic has no {format} form; use --format table or jsonl").into());
     }
-    let mut inspector = decode::inspector(context)?;
+    let inspector = decode::inspector(context)?;
     let (site_bus, device) = context.line()?;
     let (line, timeout, zone) = (device.target.place.line, device.target.timeout, context.global.zone());
     let mut bus = context.connect(&site_bus)?;
@@ -53,26 +52,13 @@ pub fn run(context: &mut Context, args: &Args) -> anyhow::Result<Exit> {
         tracing::warn!("the simulated bus has no other master, so it stays silent");
     }
     let end = args.duration.map(|duration| clock.now() + duration);
-    let (mut splitter, mut left, mut last_heard) =
-        (Splitter::default(), args.count.unwrap_or(u64::MAX), clock.wall());
-    let mut lost = None;
+    let (mut live, mut left, mut lost) =
+        (Live::new(inspector, timeout), args.count.unwrap_or(u64::MAX), None);
     loop {
         let ending = lost.is_some() || clock.stopped() || end.is_some_and(|end| clock.now() >= end);
-        if !heard.is_empty() {
-            last_heard = clock.wall();
-        }
-        let mut pieces = splitter.push(&heard);
-        if heard.is_empty() || ending {
-            pieces.extend(splitter.silence());
-        }
-        let mut events: Vec<Event> =
-            pieces.into_iter().flat_map(|piece| inspector.take(piece, last_heard)).collect();
-        if ending
-            || (!splitter.is_waiting()
-                && inspector.waiting_since().is_some_and(|since| clock.wall() > since + timeout))
-        {
-            splitter.give_up();
-            events.extend(inspector.give_up());
+        let mut events = live.hear(&heard, clock.wall());
+        if ending {
+            events.extend(live.finish(clock.wall()));
         }
         for event in events {
             let text = if format == Format::Jsonl {
@@ -89,7 +75,7 @@ pub fn run(context: &mut Context, args: &Args) -> anyhow::Result<Exit> {
         if ending {
             return lost.map_or(Ok(Exit::Done), |error| Err(anyhow::Error::from(error)));
         }
-        let wait = if splitter.is_waiting() { line.burst_gap() } else { STOP_CHECK };
+        let wait = if live.is_mid_frame() { line.burst_gap() } else { STOP_CHECK };
         heard = link.listen(line, clock.now() + wait).map_err(|error| lost = Some(error)).unwrap_or_default();
     }
 }

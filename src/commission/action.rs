@@ -62,7 +62,8 @@ impl<'a> Script<'a> {
             Ok(match step {
                 Step::Require { condition, remedy } => Ready::Require(resolve(condition)?, remedy),
                 Step::Write { points, value } => {
-                    let assignments = Assignment::named(profile, &fill(points), &fill(value))?;
+                    let assignments = Assignment::named(profile, &fill(points), &fill(value))
+                        .map_err(|error| error.of(format!("{} {argument}", action.name)))?;
                     if let Some(warning) =
                         assignments.iter().find_map(Assignment::risk).filter(|_| !options.yes)
                     {

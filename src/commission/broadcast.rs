@@ -31,7 +31,7 @@ impl Change<'_> {
         if readdresses && !self.options.yes {
             return Err(invalid!("a broadcast gives every unit on the line the same address; connect one unit only, and add --yes").into());
         }
-        let follows = self.options.verify && !self.line.is_empty() && !self.is_blind();
+        let follows = readdresses || (self.options.verify && !self.line.is_empty() && !self.is_blind());
         let [address_first, _] = route::orders(&self.line);
         self.line = address_first;
         let mut units = if follows { self.find_units(readdresses)? } else { Vec::new() };
@@ -41,6 +41,9 @@ impl Change<'_> {
         while let Some(step) = self.line.first().cloned() {
             self.send_to_all(std::slice::from_ref(&step), &units)?;
             self.line.remove(0);
+            if self.bus.is_networked() && step.point.role != Some(Role::Address) {
+                units.clear();
+            }
             self.follow_units(&mut units, &step)?;
             let line = route::destination(&profile, self.device.target.place, [&step]).line;
             self.device.target.place.line = line;
@@ -58,7 +61,7 @@ impl Change<'_> {
     /// The places of this profile's units, each of which has a free way to its destination.
     fn find_units(&mut self, readdresses: bool) -> Result<Vec<Place>, Error> {
         let Device { profile, target, .. } = self.device.clone();
-        tracing::info!("looking for the units that will hear the broadcast (--no-verify skips this)");
+        tracing::info!("looking for the units that will hear the broadcast");
         let found = scan::sweep(self.bus, &target, &scan::addresses_of(&profile), false, &mut |_| {})?;
         self.check_interrupt().map_err(|error| error.leaving("nothing was sent"))?;
         let mut units = Vec::new();
@@ -77,6 +80,13 @@ impl Change<'_> {
             return Err(Error::Differs(
                 "more than one unit answers, and all would get the same address; connect one only".into(),
             ));
+        }
+        if units.is_empty() {
+            tracing::warn!(
+                "no {} answers at {}; if they have moved already, rtuctl scan --bauds all finds them",
+                profile.name,
+                target.place.line
+            );
         }
         let absent = [(self.device.clone(), scan::Sign::Single)];
         for (unit, _) in if units.is_empty() && readdresses { &absent[..] } else { &units } {

@@ -258,6 +258,13 @@ impl<'a> Change<'a> {
         {
             self.state.whereabouts = Whereabouts::LastSeen(place);
         }
+        let place = self.device.target.place;
+        if self.state.whereabouts == Whereabouts::Unconfirmed(vec![place])
+            && matches!(error, Error::Exception { .. })
+            && !error.is_silence()
+        {
+            self.arrive(place);
+        }
         let unreached = matches!(&self.state.whereabouts, Whereabouts::Unconfirmed(places) if places.len() == 1)
             && self.stored.is_empty();
         match error {

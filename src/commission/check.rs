@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Change, route};
+use super::{Change, identify, route};
 use crate::{
     clock,
     driver::{Assignment, Error},
@@ -41,7 +41,24 @@ impl Change<'_> {
     pub fn check(&mut self) -> Result<(), Error> {
         self.check_permission()?;
         self.allow_for_reply_delay();
-        self.check_route().map_err(|error| self.stopped(error))
+        self.check_identity().and_then(|()| self.check_route()).map_err(|error| self.stopped(error))
+    }
+
+    /// Under the wrong profile, a line change would write some other setting and lose the device later.
+    fn check_identity(&mut self) -> Result<(), Error> {
+        // At a recovery address nothing else can be read, and answering there says enough.
+        if (self.line.is_empty() && !self.needs_restart()) || self.via.is_some() {
+            return Ok(());
+        }
+        let Some(sign) = identify::contradiction(self.bus, &self.device)? else { return Ok(()) };
+        let doubt = format!("the device does not look like the profile {}: {sign}", self.device.profile.name);
+        if !self.options.yes {
+            return Err(Error::Differs(format!(
+                "{doubt}; check -d and -a with rtuctl scan, or add --yes if you are sure"
+            )));
+        }
+        tracing::warn!("{doubt}");
+        Ok(())
     }
 
     fn check_route(&mut self) -> Result<(), Error> {

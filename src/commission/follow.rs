@@ -82,6 +82,7 @@ impl Change<'_> {
                 Err(error) if error.is_unanswered() || error.is_busy() => return Ok(false),
                 Err(error @ Error::Exception { .. }) => {
                     self.arrive(self.device.target.place);
+                    self.state.unverified.clear();
                     return Err(error);
                 }
                 Err(error) => return Err(error),
@@ -132,6 +133,7 @@ impl Change<'_> {
         let blind = self.bus.is_networked() && !to.line.hears(from.line);
         for _ in 0..=self.device.target.retries {
             self.state.whereabouts = Whereabouts::Unconfirmed(vec![to, from]);
+            self.state.unverified = vec![step.to_string()];
             let acknowledged = self.send_once(self.device.target.at(via), step)?;
             if blind {
                 self.line.remove(0);
@@ -144,7 +146,9 @@ impl Change<'_> {
             if !acknowledged {
                 tracing::debug!("no acknowledgement of {step}; looking for the device");
             }
-            match self.search(to, via, std::slice::from_ref(step))? {
+            let seen = self.search(to, via, std::slice::from_ref(step))?;
+            self.state.unverified.clear();
+            match seen {
                 // At a recovery address the register itself says where the device is.
                 (Look::Changed, at_destination) if at_destination || via != from => {
                     self.arrive(to);

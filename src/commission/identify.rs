@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use crate::{
     bus::{self, Bus, PortError, Target},
+    driver::{Device, Error},
     profile::{Check, Expectation, Profile},
+    rtu::Place,
     value::Value,
 };
 
@@ -19,26 +21,42 @@ pub fn fits(bus: &mut Bus, target: &Target, profile: &Profile) -> Result<bool, P
 }
 
 fn passes(bus: &mut Bus, target: &Target, profile: &Profile, check: &Check) -> Result<bool, PortError> {
+    match (bus.read(target, check.point.span), &check.expectation) {
+        (Err(bus::Error::Port(error)), _) => Err(error),
+        (Err(bus::Error::Exception { code, .. }), Expectation::Exception(expected)) => Ok(code == *expected),
+        (read, _) => Ok(read.is_ok_and(|words| holds(target.place, profile, check, &words))),
+    }
+}
+
+fn holds(place: Place, profile: &Profile, check: &Check, words: &[u16]) -> bool {
     let codec = &check.point.codec;
-    let words = match (bus.read(target, check.point.span), &check.expectation) {
-        (Err(bus::Error::Port(error)), _) => return Err(error),
-        (Err(bus::Error::Exception { code, .. }), Expectation::Exception(expected)) => {
-            return Ok(code == *expected);
-        }
-        (Err(_), _) => return Ok(false),
-        (Ok(words), _) => words,
-    };
-    let Ok(value) = codec.decode(&words) else { return Ok(false) };
-    Ok(match &check.expectation {
+    let Ok(value) = codec.decode(words) else { return false };
+    match &check.expectation {
         Expectation::Exception(_) => false,
-        Expectation::OwnAddress => {
-            profile.try_moved(target.place, &check.point, &value) == Some(target.place)
-        }
+        Expectation::OwnAddress => profile.try_moved(place, &check.point, &value) == Some(place),
         Expectation::Value(test) => {
             let plain_bit = !matches!(value, Value::Bool(_)) || codec.bit.is_some() || words[0] <= 1;
-            plain_bit && codec.knows(&words) && test.passes(&value)
+            plain_bit && codec.knows(words) && test.passes(&value)
         }
-    })
+    }
+}
+
+/// What shows that `device` is not what its profile describes, if anything does.
+/// Checks that expect an exception are left out, because manuals seldom promise one.
+pub fn contradiction(bus: &mut Bus, device: &Device) -> Result<Option<String>, Error> {
+    let of_values = |check: &&Check| !matches!(check.expectation, Expectation::Exception(_));
+    let checks: Vec<&Check> = device.profile.identify.iter().filter(of_values).collect();
+    let held = match device.fetch(bus, &checks.iter().map(|check| &*check.point).collect::<Vec<_>>()) {
+        Err(error @ Error::Exception { .. }) if !error.is_silence() && !error.is_busy() => {
+            return Ok(Some("it refuses that profile's registers".into()));
+        }
+        fetched => fetched?,
+    };
+    let failed = checks
+        .iter()
+        .zip(&held)
+        .find(|(check, words)| !holds(device.target.place, &device.profile, check, words));
+    Ok(failed.map(|(check, _)| format!("its `{}` does not fit", check.point.name)))
 }
 
 /// The name of the one profile that fits. With none or several, there is no guess.

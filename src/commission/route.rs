@@ -1,11 +1,16 @@
 //! The way from one place to another, checked before anything is written.
 
+use std::time::Duration;
+
 use crate::{
     bus::{self, Bus, Target},
     driver::{Assignment, Device, Error},
     profile::{Profile, Role},
     rtu::{Address, Place, Span, Table},
 };
+
+/// The occupant may be slower than our own device. Two looks this long cover a reply after 600 ms.
+const SHORTEST_LOOK: Duration = Duration::from_millis(300);
 
 /// Where a device at `from` answers once all of `assignments` have taken effect.
 pub fn destination<'a>(
@@ -39,7 +44,10 @@ pub fn is_taken(bus: &mut Bus, device: &Device, place: Place) -> Result<bool, Er
     let span =
         device.profile.with_role(Role::Address).map_or(Span::single(Table::Holding, 0), |point| point.span);
     // Twice, so that one lost reply does not make an address look free.
-    match bus.read(&Target { retries: 1, ..device.target.at(place) }, span) {
+    match bus.read(
+        &Target { retries: 1, timeout: device.target.timeout.max(SHORTEST_LOOK), ..device.target.at(place) },
+        span,
+    ) {
         Err(error) if error.is_silence() => Ok(false),
         Err(error @ bus::Error::Port(_)) => Err(error.into()),
         _ => Ok(true),

@@ -19,7 +19,7 @@ pub struct State {
     pub whereabouts: Whereabouts,
     /// Where it may answer after its next restart, if that is somewhere else.
     pub after_restart: Vec<Place>,
-    /// Writes that were acknowledged, but not read back.
+    /// Writes that were sent, but not read back.
     pub unverified: Vec<String>,
     pub to_do: Vec<String>,
 }
@@ -42,7 +42,7 @@ impl fmt::Display for State {
                 let places: Vec<String> = places.iter().map(Place::to_string).collect();
                 write!(
                     f,
-                    "the device has not answered at {}; rtuctl scan --bauds all looks everywhere",
+                    "the device is not confirmed at {}; rtuctl scan --bauds all looks everywhere",
                     places.join(" or at ")
                 )?;
             }
@@ -53,7 +53,7 @@ impl fmt::Display for State {
             write!(f, "\nafter a restart or a power cycle it will answer at {}", places.join(" or at "))?;
         }
         if !self.unverified.is_empty() {
-            write!(f, "\nwritten, but not confirmed: {}", list(&self.unverified))?;
+            write!(f, "\nsent, but not confirmed: {}", list(&self.unverified))?;
         }
         write!(
             f,

@@ -125,7 +125,7 @@ impl Change<'_> {
                 Err(error) if error.is_silence() => {}
                 Err(error @ Error::Exception { .. }) => {
                     return Err(Error::Differs(format!(
-                        "what answers at {place} is not a {}: {error}",
+                        "what answers at {place} does not fit the profile {}: {error}",
                         self.device.profile.name
                     )));
                 }

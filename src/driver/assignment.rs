@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::{
     input::{Invalid, invalid, text::excerpt},
-    profile::{OnWrite, Point, Profile, raw::RawRange},
+    profile::{OnWrite, Point, Profile, Role, raw::RawRange},
     rtu::Span,
     value::{Kind, Value},
 };
@@ -19,7 +19,12 @@ impl Assignment {
     /// The value may end in the point's unit.
     pub fn new(profile: &Profile, point: &Arc<Point>, text: &str) -> Result<Self, Invalid> {
         let bare = text.strip_suffix(&*point.unit).filter(|_| point.codec.kind.is_number()).unwrap_or(text);
-        Self::checked(profile, point, point.codec.encode_unlimited(bare))
+        let is_alias = point.role == Some(Role::Address)
+            && profile.line_change.zero_answers_as.is_some_and(|alias| bare.parse() == Ok(alias));
+        Self::checked(profile, point, point.codec.encode_unlimited(bare)).map_err(|error| match is_alias {
+            true => invalid!("{error}; a device set to 0 answers as {bare}"),
+            false => error,
+        })
     }
 
     fn checked(
@@ -80,6 +85,12 @@ impl Assignment {
         let mut range = RawRange::parse(name)?;
         let values: Vec<&str> =
             if matches!(range.kind(), Kind::Text(_)) { vec![list] } else { list.split(',').collect() };
+        if !range.is_range && range.kind().is_float() && values.len() == 2 && !list.contains('.') {
+            tracing::warn!(
+                "{name}={list} is two values; for one with decimals, write {}",
+                list.replace(',', ".")
+            );
+        }
         if !range.is_range {
             range = range
                 .with_count(values.len())

@@ -88,7 +88,7 @@ impl Device {
         let Span { table, first, .. } = span;
         if self.profile.declared.contains(span) {
             return format!(
-                "check that the device is a {}, and that the profile counts registers from 0",
+                "check that {} is the right profile, and that it counts registers from 0",
                 self.profile.name
             );
         }

@@ -90,11 +90,17 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
 
 /// Imports a spreadsheet's register list or a modpoll file, whichever `text` is.
 pub fn import(text: &str, options: &Options) -> Result<Imported, Invalid> {
-    let mut draft =
+    let (mut draft, delimiter) =
         match DELIMITERS.into_iter().find(|delimiter| modpoll::recognises(records(text, *delimiter))) {
-            Some(delimiter) => modpoll::read(records(text, delimiter), options)?,
+            Some(delimiter) => (modpoll::read(records(text, delimiter), options)?, delimiter),
             None => sheet::read(text, options)?,
         };
+    for record in records(text, delimiter).filter(|record| record.swallows) {
+        draft.note(
+            record.row,
+            "a quoted cell runs on over the next rows, which are left out; close or remove its quote",
+        );
+    }
     draft.name = options.name.clone().or(draft.name.take()).or(Some(options.fallback_name.clone()));
     draft.finish()
 }

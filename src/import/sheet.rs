@@ -88,7 +88,8 @@ impl Header {
     }
 }
 
-pub fn read(text: &str, options: &Options) -> Result<Draft, Invalid> {
+/// Also returns the delimiter that the list turns out to have.
+pub fn read(text: &str, options: &Options) -> Result<(Draft, u8), Invalid> {
     let found = DELIMITERS.into_iter().filter_map(|delimiter| {
         Some((delimiter, records(text, delimiter).take(TITLE_ROWS).find_map(Header::of)?))
     });
@@ -97,8 +98,8 @@ pub fn read(text: &str, options: &Options) -> Result<Draft, Invalid> {
     })?;
     let rows: Vec<Record> =
         records(text, delimiter).filter(|record| record.row > header.record.row).collect();
-    let numbering = numbering(&header, &rows, options)?;
     let mut draft = Draft::default();
+    let numbering = numbering(&header, &rows, options, &mut draft)?;
     for (index, heading) in header.record.cells.iter().enumerate() {
         if !header.columns.values().any(|used| *used == index)
             && rows.iter().any(|record| !record.cell(index).is_empty())
@@ -131,7 +132,7 @@ pub fn read(text: &str, options: &Options) -> Result<Draft, Invalid> {
     if let Some(row) = order_assumed {
         draft.note(row, "this and later values of several registers are taken high word first (abcd); if they read wrong, import with --order cdab");
     }
-    Ok(draft)
+    Ok((draft, delimiter))
 }
 
 /// The digits of a register that is marked as hex.
@@ -148,7 +149,12 @@ fn whole(cell: &str) -> &str {
 }
 
 /// The numbering that the option gives, or that the list leaves no doubt about.
-fn numbering(header: &Header, rows: &[Record], options: &Options) -> Result<Numbering, Invalid> {
+fn numbering(
+    header: &Header,
+    rows: &[Record],
+    options: &Options,
+    draft: &mut Draft,
+) -> Result<Numbering, Invalid> {
     if let Some(numbering) = options.numbering {
         return Ok(numbering);
     }
@@ -166,7 +172,10 @@ fn numbering(header: &Header, rows: &[Record], options: &Options) -> Result<Numb
     };
     if let Some((record, cell)) = bare.iter().find(|(_, cell)| is_hex(cell)) {
         return match bare.iter().all(|(_, cell)| cell.len() == 4) {
-            true => Ok(Numbering::Hex),
+            true => {
+                draft.note(record.row, format!("`{cell}` is hex, so every register is taken as hex"));
+                Ok(Numbering::Hex)
+            }
             false => Err(invalid!(
                 "row {}: `{cell}` is hex, so the other registers may be too; add --numbering hex, or --numbering wire if they are decimal",
                 record.row

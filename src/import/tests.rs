@@ -27,7 +27,7 @@ fn sheet_reads_the_same_however_it_is_saved() {
         "name,register,type,scale,unit,access\nVoltage L1,16,u16,0.1,V,r\noffset,27,i16,0.01,°C,rw\n",
         "Meter X, register list;;;;;\n;;;;;\nNAME;Address;Data Type;Scale;Unit;Access\n\nVoltage L1;0x10;UINT16;0,1;V;RO\n;;;;;\nOffset;1Bh;Int16;0,01;°C;R/W",
         "sep=,\n\"Access\",\"Units\",\"Factor\",\"Format\",\"Address (hex)\",\"Parameter\"\nread only,V,\"0,1\",word,0010,Voltage L1\nread/write,°C,1/100,16-bit signed,001B,offset",
-        "Description\tRegister\tType\tDivisor\tUnit\tR/W\nVoltage L1\t0010\tunsigned\t10\tV\t\n offset \t001B\tshort\t100\t°C\tRW\n",
+        "Description\tRegister hex\tType\tDivisor\tUnit\tR/W\nVoltage L1\t0010\tunsigned\t10\tV\t\n offset \t001B\tshort\t100\t°C\tRW\n",
     ] {
         assert_eq!(
             imported(text, &Options::default()),
@@ -71,6 +71,25 @@ fn whatever_is_not_carried_over_is_reported_by_its_row() {
         rows,
         ["row 3", "row 7", "row 8", "row 9", "row 10", "row 11", "row 12", "row 13", "row 12"],
         "{notes:#?}"
+    );
+}
+
+#[test]
+fn rows_that_a_stray_quote_swallows_are_reported() {
+    let (points, notes) =
+        imported("name,register,comment\na,1,\"two\nlines\"\nb,2,\"5 inch\nc,3,\n", &Options::default());
+    assert!(
+        points.len() == 2 && matches!(&notes[..], [note] if note.starts_with("row 4: a quoted cell")),
+        "{notes:?}"
+    );
+}
+
+#[test]
+fn column_that_is_evidently_hex_is_read_so_and_says_so() {
+    let (points, notes) = imported("name,address\na,0010\nb,001A", &Options::default());
+    assert_eq!(
+        (points[0].as_str(), notes[0].as_str()),
+        ("a holding:16 u16:abcd r", "row 3: `001A` is hex, so every register is taken as hex")
     );
 }
 

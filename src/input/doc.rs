@@ -92,6 +92,9 @@ fn syntax_hint(line: &str) -> &'static str {
             "; replace the curly quotes with straight ones (\")"
         }
         Some(value) if value.contains('\\') => "; put a Windows path in single quotes: 'C:\\logs'",
+        Some(value) if value.starts_with('0') && value[1..].starts_with(|c: char| c.is_ascii_digit()) => {
+            "; put an ID in quotes, like \"0010\", and write a number without leading zeros"
+        }
         Some(value) if !value.starts_with(['"', '\'', '[', '{']) => {
             "; put text, durations and IDs in quotes, and write numbers with a decimal point"
         }

@@ -1,6 +1,7 @@
 //! Making sense of traffic that is not ours: pairing frames, and naming the values in them.
 
 mod describe;
+mod live;
 pub mod paste;
 #[cfg(test)]
 mod tests;
@@ -8,6 +9,7 @@ mod tests;
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use jiff::Timestamp;
+pub use live::Live;
 
 use crate::{
     driver,
@@ -63,7 +65,7 @@ impl Inspector {
     }
 
     /// When the request that awaits its reply was heard.
-    pub fn waiting_since(&self) -> Option<Timestamp> {
+    fn waiting_since(&self) -> Option<Timestamp> {
         self.asked.as_ref().map(|(time, _)| *time)
     }
 

@@ -48,3 +48,14 @@ fn writes_and_exceptions_are_in_the_devices_terms() {
         explained("ww-30pt", &["01 06 0022 0004", "01 06 0022 0004", "01 06 0012 0001", "01 86 08"]).concat();
     assert!(text.contains("baud = 19200") && text.contains("writes are locked"), "{text}");
 }
+
+#[test]
+fn frames_that_noise_held_back_keep_the_times_at_which_they_came() {
+    let mut live = Live::new(Inspector::default(), Duration::from_secs(1));
+    let at = |millis| Timestamp::from_millisecond(millis).unwrap();
+    let heard = [(0, "01 03 F0"), (10, "01 03 00 01 00 01 D5 CA"), (90, "01 03 02 00 FF F8 04"), (500, "")];
+    let events: Vec<Event> =
+        heard.into_iter().flat_map(|(millis, hex)| live.hear(&bytes(hex), at(millis))).collect();
+    let [Event::Noise { .. }, Event::Exchange(exchange)] = &events[..] else { panic!("{events:?}") };
+    assert_eq!((exchange.time, exchange.took), (at(10), Some(Duration::from_millis(80))));
+}

@@ -36,6 +36,9 @@ impl RawRange {
             fields.next().ok_or_else(|| invalid!("the register is missing; write it like holding:100"))?;
         let (first, last) =
             registers.split_once("..").map_or((registers, None), |(first, last)| (first, Some(last)));
+        if last.is_none() && first.split_once('-').is_some_and(|(first, _)| !first.is_empty()) {
+            return Err(invalid!("write a range with two dots, like {}", first.replace('-', "..")));
+        }
         let locate = |register: &str| match prefix {
             Some(prefix) if prefix.eq_ignore_ascii_case("ref") => reference(register),
             Some(table) => Ok((table.parse()?, wire_address(register)?)),
@@ -55,7 +58,7 @@ impl RawRange {
         }
         let span = match last.map(locate).transpose()? {
             None => Span::new(table, first, kind.width())
-                .ok_or_else(|| invalid!("a {kind} there runs past register 65535"))?,
+                .ok_or_else(|| invalid!("the {kind} there runs past register 65535"))?,
             Some((other, last)) if other != table || last < first => {
                 return Err(invalid!("a range runs upwards within one table, like holding:100..103"));
             }

@@ -83,6 +83,10 @@ impl Profile {
             .cloned()
             .collect();
         match points.is_empty() {
+            true if !self.name.is_empty() => Err(invalid!(
+                "the profile {} has only write-only points; name a register such as holding:100",
+                self.name
+            )),
             true => Err(invalid!(
                 "nothing to read; name a register such as holding:100, or a profile with -d (rtuctl devices list)"
             )),

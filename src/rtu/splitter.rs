@@ -42,6 +42,13 @@ pub enum Piece {
     Noise(Vec<u8>),
 }
 
+impl Piece {
+    pub fn bytes(&self) -> &[u8] {
+        let (Self::Request(bytes) | Self::Reply(bytes) | Self::Noise(bytes)) = self;
+        bytes
+    }
+}
+
 /// Splits traffic by each frame's form and CRC, and tells requests from replies by their order.
 #[derive(Debug, Clone, Default)]
 pub struct Splitter {
@@ -83,6 +90,11 @@ impl Splitter {
         let buffer = std::mem::take(&mut self.buffer);
         while at < buffer.len() {
             let rest = &buffer[at..];
+            // A frame of no fixed form, or noise that starts like one, has also ended once a known one follows.
+            let ended = ended
+                || (shape::request_length(&rest[1..]) == Length::Open
+                    && rest[1] < exception::FLAG
+                    && (1..rest.len().min(MAX_FRAME)).any(|start| request_at(&rest[start..]).is_some()));
             if let Some((length, is_reply)) = self.frame_at(rest, ended) {
                 let whole = rest[..length].to_vec();
                 pieces.extend(self.take_noise());
@@ -133,8 +145,12 @@ impl Splitter {
         request.map(|length| (length, false)).or(unpaired.map(|length| (length, true))).or_else(|| {
             let open = shape::request_length(&rest[1..]) == Length::Open || rest.get(1) == Some(&8);
             let known = rest.get(1).is_some_and(|function| (1..exception::FLAG).contains(function));
-            // With no form to go by, the frame must be followed by silence or by its own kind.
-            let bounded = |length: usize| length == rest.len() || rest[length..].starts_with(&rest[..2]);
+            // With no form to go by, the frame must be followed by silence, its own kind, or a request.
+            let bounded = |length: usize| {
+                length == rest.len()
+                    || rest[length..].starts_with(&rest[..2])
+                    || request_at(&rest[length..]).is_some()
+            };
             let length = ((ended || rest.len() > MAX_FRAME) && open && known).then(|| {
                 (4..=rest.len().min(MAX_FRAME))
                     .find(|length| bounded(*length) && frame::is_intact(&rest[..*length]))
@@ -202,6 +218,13 @@ mod tests {
             split(&[&request[..], &reply].concat(), 3),
             [Piece::Request(request), Piece::Reply(reply)]
         );
+    }
+
+    #[test]
+    fn noise_that_starts_like_an_unknown_function_does_not_hold_back_the_next_request() {
+        let request = bytes("01 03 00 01 00 01 D5 CA");
+        let pieces = Splitter::default().push(&[&[0x00, 0x41, 0x33][..], &request].concat());
+        assert_eq!(pieces, [Piece::Noise(vec![0x00, 0x41, 0x33]), Piece::Request(request)]);
     }
 
     proptest! {

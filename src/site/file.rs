@@ -132,7 +132,10 @@ impl Loader<'_> {
             rs485: section.get("rs485", parse::boolean)?,
             wait: section.get("wait", parse::duration)?,
         };
-        let (shared, every) = (tuning(section)?, section.get("every", parse::interval)?.unwrap_or(every));
+        let (shared, every) = (
+            tuning(section)?,
+            self.overrides.every.or(section.get("every", parse::interval)?).unwrap_or(every),
+        );
         let mut members: Vec<Member> = Vec::new();
         let mut places: HashMap<_, usize> = HashMap::new();
         for entry in section

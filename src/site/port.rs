@@ -29,6 +29,15 @@ impl FromStr for Port {
             None if lower == "sim" || lower.starts_with("sim:") => {
                 lower[3..].trim_start_matches(':').parse().map(Self::Sim)
             }
+            None if text.contains([':', '.'])
+                && text.starts_with(|c: char| c.is_ascii_digit())
+                && !text.contains('/') =>
+            {
+                Err(invalid!(
+                    "`{0}` looks like a host; write tcp://{0} for a gateway, or rtu+tcp://{0} for a serial server",
+                    excerpt(text)
+                ))
+            }
             None if !text.is_empty() && !text.contains(char::is_control) => Ok(Self::Serial(text.to_owned())),
             _ => Err(invalid!(
                 "`{}` is not a port; use /dev/ttyUSB0, COM3, tcp://host[:502], rtu+tcp://host:port or sim",

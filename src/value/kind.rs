@@ -3,7 +3,7 @@
 use std::{fmt, ops::RangeInclusive, str::FromStr};
 
 use crate::{
-    input::{Invalid, keywords, parse, suggest},
+    input::{Invalid, invalid, keywords, parse, suggest},
     rtu::pdu,
 };
 
@@ -88,6 +88,20 @@ impl FromStr for Kind {
         }
         if let Some((_, kind)) = NAMED.iter().find(|(name, _)| *name == lower) {
             return Ok(*kind);
+        }
+        let others = [
+            ("float", "f32"),
+            ("real", "f32"),
+            ("double", "f64"),
+            ("int", "i16"),
+            ("int16", "i16"),
+            ("uint16", "u16"),
+            ("int32", "i32"),
+            ("uint32", "u32"),
+            ("float32", "f32"),
+        ];
+        if let Some((_, ours)) = others.iter().find(|(theirs, _)| *theirs == lower) {
+            return Err(invalid!("unknown type `{lower}`; did you mean `{ours}`?"));
         }
         Err(suggest::unknown("type", text, NAMED.iter().map(|(name, _)| *name).chain(["text10"])))
     }

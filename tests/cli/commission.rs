@@ -27,6 +27,7 @@ fn dump_edit_apply_and_apply_again() {
     desk.run("write -d ww-30pt -a 7 -b 19200 filter=3").ok();
     run("apply oven.toml").ends(5, "may be another unit");
     run("apply new.toml -a 7 -b 19200").ends(0, "hold.time stays 0.5").ends(0, "address 255 at 9600 8N1");
+    run("diff new.toml").ends(0, "hold.time stays 0.5");
 }
 
 #[test]
@@ -36,6 +37,10 @@ fn receiver_is_followed_through_its_restart_to_another_parity() {
     desk.run("write -d evowl-rx probe4.id=0010 parity=even baud=38400 --timeout 200ms").ends(0, "38400 8E1");
     assert_eq!(desk.run("read -d evowl-rx -b 38400 --parity even holding:15 --format value").ok(), "16\n");
     desk.run("read -d evowl-rx -b 38400 address --timeout 50ms").ends(3, "no reply");
+    desk.write("later.toml", "profile = \"evowl-rx\"\n[settings]\naddress = 7");
+    desk.run("config apply later.toml -b 38400 --parity even --no-restart --timeout 200ms")
+        .ends(0, "not restarted");
+    desk.run("config diff later.toml -b 38400 --parity even").ends(5, "needs a restart");
 }
 
 #[test]

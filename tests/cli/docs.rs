@@ -106,3 +106,30 @@ fn links_lead_to_files() {
         }
     }
 }
+
+#[test]
+fn cron_line_and_systemd_unit_write_a_dated_log() {
+    let text = |name: &str| fs::read_to_string(Path::new(ROOT).join(name)).unwrap();
+    let (manual, unit) = (text("docs/logging.md"), text("examples/rtuctl.service"));
+    let cron = manual.lines().find_map(|line| line.strip_prefix("*/5 * * * * ")).unwrap();
+    let service = unit.lines().find_map(|line| line.strip_prefix("ExecStart=")).unwrap();
+    // cron cuts a line at a bare `%`, and systemd expands one.
+    assert!(!cron.replace("\\%", "").contains('%') && !service.replace("%%", "").contains('%'));
+    let cron = cron.replace("\\%", "%").replace("$HOME/.cargo/bin/rtuctl", "\"$0\"");
+    let service =
+        service.replace("%%", "%").replace("/usr/local/bin/rtuctl", "\"$0\"").replace("/etc/rtuctl/", "");
+    for command in [cron, service.replace("/var/lib/rtuctl", "log") + " --once"] {
+        let desk = Desk::new();
+        desk.write("site.toml", text("examples/site.toml"));
+        let ran =
+            desk.program("sh").args(["-c", &command, BINARY]).env("HOME", desk.path("")).output().unwrap();
+        assert!(ran.status.success() && ran.stderr.is_empty(), "{ran:?}");
+        assert!(
+            fs::read_dir(desk.path("log")).unwrap().all(|entry| entry
+                .unwrap()
+                .file_name()
+                .to_string_lossy()
+                .starts_with("20"))
+        );
+    }
+}

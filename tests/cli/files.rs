@@ -68,7 +68,7 @@ fn missing_oversized_or_foreign_files_are_refused_with_the_cause() {
     desk.run("devices check huge.toml").ends(2, "4 MiB");
     desk.run("devices check deep.toml").ends(2, "line 1");
     desk.run("devices import book.csv").ends(2, "save it as CSV");
-    desk.run("config apply oven.toml -p sim -d ev10").ends(2, "settings for a ww-30pt");
+    desk.run("config apply oven.toml -p sim -d ev10").ends(2, "is for the profile ww-30pt");
 }
 
 #[test]

@@ -227,6 +227,35 @@ fn taken_address_is_refused_before_anything_is_written() {
 }
 
 #[test]
+fn slow_occupant_is_noticed_despite_a_short_timeout() {
+    let mut oven = device("ww-30pt", 1);
+    oven.target.timeout /= 6;
+    let slow = device(&Registry::built_in("wrx900").unwrap().replace("30ms", "500ms"), 7);
+    assert!(message(change(&[&oven, &slow], &oven, "address=7", YES).1).contains("already answers"));
+}
+
+#[test]
+fn line_change_under_the_wrong_profile_is_refused_and_says_where_the_device_is() {
+    let names = ["evowl-rx", "ww-30pt", "ev10", "wrx900", "radioplc"];
+    for (chosen, real) in names[..3]
+        .iter()
+        .flat_map(|chosen| names.map(|real| (*chosen, real)))
+        .filter(|(chosen, real)| chosen != real)
+    {
+        let (rack, outcome) = change(
+            &[&at_baud(device(real, 1), 9600)],
+            &at_baud(device(chosen, 1), 9600),
+            "address=2",
+            Options::default(),
+        );
+        assert!(
+            message(outcome).contains("the device answers at address 1") && rack.writes().is_empty(),
+            "{real} as {chosen}"
+        );
+    }
+}
+
+#[test]
 fn order_of_steps_avoids_a_device_on_the_way() {
     let oven = device("ww-30pt", 1);
     let (rack, outcome) = change(&[&oven, &device("radioplc", 7)], &oven, "address=7 baud=19200", YES);
@@ -236,7 +265,8 @@ fn order_of_steps_avoids_a_device_on_the_way() {
 
 #[test]
 fn acknowledgement_from_the_new_address_is_confirmed_by_a_read() {
-    let valve = device("ev10", 1);
+    let unidentified = Registry::built_in("ev10").unwrap().split("[identify]").next().unwrap();
+    let valve = device(unidentified, 1);
     let (rack, mut bus) = Rack::new(&[&device("ev10", 9)]);
     let own = frame::build(Address(1), &bytes("03 02 0001"));
     rack.tape().canned.extend([
@@ -372,7 +402,7 @@ fn broadcast_reports_truly_whichever_reply_or_request_is_lost() {
 fn broadcast_of_an_address_needs_yes_and_a_lone_unit() {
     let (everyone, one, two) = (device("ww-30pt", 0), device("ww-30pt", 3), device("ww-30pt", 4));
     assert!(message(change(&[&one], &everyone, "address=7", Options::default()).1).contains("--yes"));
-    let (rack, outcome) = change(&[&one, &two], &everyone, "address=7", YES);
+    let (rack, outcome) = change(&[&one, &two], &everyone, "address=7", Options { verify: false, ..YES });
     assert!(message(outcome).contains("more than one") && rack.writes().is_empty());
     let (rack, outcome) = change(&[&one], &everyone, "address=7 baud=4800", YES);
     assert_eq!(

@@ -141,6 +141,7 @@ fn bad_assignments_name_the_cause_and_the_remedy() {
     for (name, words, expected) in [
         ("ww-30pt", "filter=1 brightnes=3", "did you mean `brightness`"),
         ("ww-30pt", "brightness=9", "use 1 to 8"),
+        ("ww-30pt", "address=255", "set to 0 answers as 255"),
         ("ww-30pt", "offset=5.15", "steps of 0.1"),
         ("ww-30pt", "offset=0,5", "decimal point"),
         ("ww-30pt", "hold.time=0", "0.1 to 19.9"),

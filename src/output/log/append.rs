@@ -60,11 +60,7 @@ pub fn append(wanted: &Path, form: &Form, rows: &str, begun: bool) -> io::Result
 
 /// `log.csv`, then `log.1.csv`, `log.2.csv` and so on.
 fn sibling(path: &Path, number: u32, form: &Form) -> PathBuf {
-    match (number, path.extension()) {
-        (0, _) => path.to_owned(),
-        (_, Some(extension)) => path.with_extension(format!("{number}.{}", extension.to_string_lossy())),
-        (_, None) => path.with_extension(format!("{number}.{}", form.extension())),
-    }
+    if number == 0 { path.to_owned() } else { path.with_extension(format!("{number}.{}", form.extension())) }
 }
 
 fn open_locked(path: &Path) -> io::Result<File> {

@@ -38,7 +38,10 @@ pub struct Pattern(PathBuf);
 
 impl Pattern {
     pub fn new(path: &Path) -> Result<Self, Invalid> {
-        let pattern = Self(path.to_owned());
+        // A pattern is quoted from the shell, which then leaves `~` alone.
+        let in_home =
+            path.strip_prefix("~").ok().zip(std::env::home_dir()).map(|(rest, home)| home.join(rest));
+        let pattern = Self(in_home.unwrap_or_else(|| path.to_owned()));
         match pattern.try_at(&ZonedDateTime::default()) {
             Ok(_) => Ok(pattern),
             Err(error) => Err(invalid!(

@@ -22,8 +22,8 @@ pub struct Broker {
 }
 
 impl Broker {
-    /// No error repeats `url`, in case it holds a password.
-    pub fn new(url: &str, settings: &MqttSettings) -> Result<Self, Invalid> {
+    /// Whether it is TLS, the user, and the host. No error repeats `url`, in case it holds a password.
+    pub fn parse_url(url: &str) -> Result<(bool, Option<&str>, Endpoint), Invalid> {
         let malformed = || {
             invalid!(
                 "the MQTT broker must be given as mqtt://[user@]host[:port] or mqtts://[user@]host[:port]"
@@ -43,6 +43,11 @@ impl Broker {
         }
         let endpoint =
             Endpoint::parse(host, Some(if secure { 8883 } else { 1883 })).map_err(|_| malformed())?;
+        Ok((secure, user, endpoint))
+    }
+
+    pub fn new(url: &str, settings: &MqttSettings) -> Result<Self, Invalid> {
+        let (secure, user, endpoint) = Self::parse_url(url)?;
         let variable = |name| env::var(name).ok().filter(|value| !value.is_empty());
         let username =
             user.map(str::to_owned).or(settings.username.clone()).or_else(|| variable(USERNAME_VARIABLE));

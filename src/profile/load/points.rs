@@ -135,7 +135,7 @@ impl Profile {
             let first = parse::within(0..=u16::MAX)(text)
                 .map_err(|error| invalid!("{error}, the address on the wire"))?;
             Span::new(table, first, width)
-                .ok_or_else(|| invalid!("a {} there runs past register 65535", codec.kind))
+                .ok_or_else(|| invalid!("the {} there runs past register 65535", codec.kind))
         })?;
         let flag = |key| section.get(key, parse::boolean);
         let text = |key| section.get(key, parse::line).map(|text| Arc::from(text.unwrap_or_default()));
