@@ -75,7 +75,7 @@ fn format(context: &Context, output: Option<&Path>) -> Result<Format, Invalid> {
 }
 
 pub fn run(context: &mut Context, args: &Args) -> anyhow::Result<Exit> {
-    let output = args.output.as_deref().filter(|path| *path != Path::new("-"));
+    let output = args.output.as_deref().filter(|path| !["-", "/dev/stdout"].map(Path::new).contains(path));
     let style = args.csv.style(format(context, output)?, Layout::Wide, context.global.zone())?;
     let pattern = output.map(Pattern::new).transpose()?;
     let site = context.site(&args.points, args.every)?;

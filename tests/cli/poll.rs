@@ -120,7 +120,10 @@ fn interval_that_the_bus_cannot_carry_is_warned_of_and_its_overruns_counted() {
 #[test]
 fn time_limit_and_a_closed_pipe_both_end_the_poll() {
     let desk = meter_desk();
-    assert_eq!(desk.run("poll -p sim -d meter.toml --every 100days --for 100ms").ok().lines().count(), 2);
+    assert_eq!(
+        desk.run("poll -p sim -d meter.toml --every 100days --for 100ms -o -").ok().lines().count(),
+        2
+    );
     let piped = desk
         .program("sh")
         .args(["-c", "\"$0\" poll -p sim -d meter.toml --every 0 | head -2", BINARY])
