@@ -147,7 +147,13 @@ class Bench:
         return [f"Loading and planning {devices} WRX900s with every point", f"{seconds * 1e3:.0f} ms, {int(report.read_text()) * 1024 / 1e6:.1f} MB"]
 
 
+def stolen_seconds() -> float:
+    """How long a virtual machine's cores have waited for their host. Every wake-up is late by that."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def main() -> None:
+    started, stolen = time.monotonic(), stolen_seconds()
     model = subprocess.run(["grep", "-m1", "model name", "/proc/cpuinfo"], capture_output=True, text=True).stdout.partition(":")[2]
     print(f"{os.cpu_count()} cores, {model.strip()}, Linux {platform.release()}, Python {platform.python_version()}\n")
     with tempfile.TemporaryDirectory() as folder:
@@ -155,6 +161,7 @@ def main() -> None:
         bench.flat_out()
         rows = [bench.five_devices(), *map(bench.eight_buses, BAUDS), bench.one_off(), bench.memory(), bench.idle()]
         table(["rtuctl", "Result"], [*rows, *map(bench.large_site, (247, 988))])
+    print(f"Steal time: {(stolen_seconds() - stolen) / (time.monotonic() - started):.1%} of one core")
 
 
 if __name__ == "__main__":

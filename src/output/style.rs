@@ -37,6 +37,12 @@ impl FromStr for Delimiter {
 #[derive(Debug, Clone, Default)]
 pub struct Zone(OnceLock<TimeZone>, bool);
 
+/// `TimeZone::system` first lists the whole zone database, which takes as long as the rest of a `read`.
+fn system_zone() -> TimeZone {
+    let local = std::env::var_os("TZ").is_none().then(|| std::fs::read("/etc/localtime").ok()).flatten();
+    local.and_then(|rules| TimeZone::tzif("Local", &rules).ok()).unwrap_or_else(TimeZone::system)
+}
+
 impl Zone {
     pub fn new(utc: bool) -> Self {
         Self(if utc { TimeZone::UTC.into() } else { OnceLock::new() }, utc)
@@ -48,7 +54,7 @@ impl Zone {
     }
 
     pub fn at(&self, time: Timestamp) -> ZonedDateTime {
-        time.to_zoned_datetime(self.0.get_or_init(TimeZone::system).clone())
+        time.to_zoned_datetime(self.0.get_or_init(system_zone).clone())
     }
 
     /// RFC 3339, to the millisecond.
