@@ -35,7 +35,7 @@ class Usage:
 def run(command: Sequence[str], lines: Sequence[Line], meanwhile: Callable[[int], None] | None = None) -> Usage:
     """Serve `lines` while `command` runs, with `meanwhile` given its process ID on another thread."""
     started = time.monotonic()
-    pid = os.posix_spawnp(command[0], command, os.environ, file_actions=[(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)])
+    pid = os.posix_spawnp(command[0], list(command), os.environ, file_actions=[(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)])
     if meanwhile:
         threading.Thread(target=meanwhile, args=[pid]).start()
     ended = os.pidfd_open(pid)

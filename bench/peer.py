@@ -4,7 +4,7 @@ import sys
 
 
 def with_minimalmodbus(port: str, baud: int, reads: int) -> None:
-    import minimalmodbus
+    import minimalmodbus  # type: ignore[import-untyped]
 
     instrument = minimalmodbus.Instrument(port, 1)
     assert instrument.serial is not None
