@@ -9,10 +9,18 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import median
+from typing import TypeVar
 
 from line import Line, Timing, serve
+
+T = TypeVar("T")
+
+# The share of one core's time that the host may take during a run, and the tries to get such a run.
+CALM, TRIES = 0.005, 4
+STEAL_SHARES: list[float] = []
 
 READS = 200
 BAUDS = (9600, 115200)
@@ -50,6 +58,23 @@ def run(command: Sequence[str], lines: Sequence[Line], meanwhile: Callable[[int]
     return Usage(seconds, usage.ru_utime + usage.ru_stime)
 
 
+def stolen_seconds() -> float:
+    """How long a virtual machine's cores have waited for their host. Every wake-up is late by that."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
+def calm(measure: Callable[[], T]) -> T:
+    """Measure again while the host disturbs the machine, and keep the least disturbed. The result plays no part."""
+    tries: list[tuple[float, T]] = []
+    while len(tries) < TRIES and all(share > CALM for share, _ in tries):
+        started, stolen = time.monotonic(), stolen_seconds()
+        result = measure()
+        tries.append(((stolen_seconds() - stolen) / (time.monotonic() - started), result))
+    share, result = min(tries, key=lambda attempt: attempt[0])
+    STEAL_SHARES.append(share)
+    return result
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     print(*("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows]), sep="\n", end="\n\n", flush=True)
 
@@ -80,10 +105,14 @@ class Bench:
 
     def flat_out(self) -> None:
         runs: dict[tuple[str, int], list[tuple[Line, Usage]]] = {(tool, baud): [] for baud in BAUDS for tool in TOOLS}
+
+        def once(tool: str, baud: int) -> tuple[Line, Usage]:
+            line = Line()
+            return line, run(self.reads(tool, line.path, baud, READS), [line])
+
         for _ in range(self.rounds):
             for (tool, baud), results in runs.items():
-                line = Line()
-                results.append((line, run(self.reads(tool, line.path, baud, READS), [line])))
+                results.append(calm(partial(once, tool, baud)))
 
         def row(tool: str) -> list[str]:
             ratios = [spread([line.ratio() for line, _ in runs[tool, baud]]) for baud in BAUDS]
@@ -94,9 +123,13 @@ class Bench:
 
     def five_devices(self) -> list[str]:
         devices = "".join(f'[[bus.device]]\nprofile = "{name}"\naddress = {n}\n' for n, name in enumerate(FIVE, 1))
-        lines = [Line(dict(enumerate(FIVE.values(), 1))) for _ in range(self.rounds)]
-        for line in lines:
+
+        def once() -> Line:
+            line = Line(dict(enumerate(FIVE.values(), 1)))
             run([*self.site([(line, devices)]), "--count", "10"], [line])
+            return line
+
+        lines = [calm(once) for _ in range(self.rounds)]
         return ["All five devices, to a log file", f"{spread([line.ratio() for line in lines])} × wire time, {sum(map(Line.too_soon, lines))} too soon"]
 
     def eight_buses(self, baud: int) -> list[str]:
@@ -106,7 +139,7 @@ class Bench:
             run([*self.site(buses), "--count", str(READS)], lines)
             return max(map(Line.ratio, lines))
 
-        return [f"Slowest of eight buses at {baud}", f"{spread([slowest(8) / slowest(1) for _ in range(self.rounds)])} × one bus alone"]
+        return [f"Slowest of eight buses at {baud}", f"{spread([calm(partial(slowest, 8)) / calm(partial(slowest, 1)) for _ in range(self.rounds)])} × one bus alone"]
 
     def one_off(self) -> list[str]:
         def overhead() -> float:
@@ -115,7 +148,7 @@ class Bench:
             # It listens for one silence before it first speaks.
             return (usage.seconds - sum(exchange.wire_time for exchange in line.exchanges) - 3.5 * 11 / 9600) * 1e3
 
-        return ["`read -d wrx900`, outside the wire and the silences", f"{spread([overhead() for _ in range(4 * self.rounds)], 1)} ms"]
+        return ["`read -d wrx900`, outside the wire and the silences", f"{spread([calm(overhead) for _ in range(4 * self.rounds)], 1)} ms"]
 
     def memory(self) -> list[str]:
         # A spawned process inherits the peak of its parent, so a small one stands between.
@@ -147,13 +180,7 @@ class Bench:
         return [f"Loading and planning {devices} WRX900s with every point", f"{seconds * 1e3:.0f} ms, {int(report.read_text()) * 1024 / 1e6:.1f} MB"]
 
 
-def stolen_seconds() -> float:
-    """How long a virtual machine's cores have waited for their host. Every wake-up is late by that."""
-    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
-
-
 def main() -> None:
-    started, stolen = time.monotonic(), stolen_seconds()
     model = subprocess.run(["grep", "-m1", "model name", "/proc/cpuinfo"], capture_output=True, text=True).stdout.partition(":")[2]
     print(f"{os.cpu_count()} cores, {model.strip()}, Linux {platform.release()}, Python {platform.python_version()}\n")
     with tempfile.TemporaryDirectory() as folder:
@@ -161,7 +188,7 @@ def main() -> None:
         bench.flat_out()
         rows = [bench.five_devices(), *map(bench.eight_buses, BAUDS), bench.one_off(), bench.memory(), bench.idle()]
         table(["rtuctl", "Result"], [*rows, *map(bench.large_site, (247, 988))])
-    print(f"Steal time: {(stolen_seconds() - stolen) / (time.monotonic() - started):.1%} of one core")
+    print(f"{sum(share <= CALM for share in STEAL_SHARES)} of {len(STEAL_SHARES)} runs were calm; the worst lost {max(STEAL_SHARES):.1%} of a core")
 
 
 if __name__ == "__main__":
